@@ -1,0 +1,67 @@
+"""The one place that reads users' files and writes ours."""
+
+import codecs
+import os
+import threading
+from pathlib import Path
+
+from candle_build.diagnostics import Source, input_error, whole_file
+
+MAX_FILE_BYTES = 16 * 1024 * 1024
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ODD_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\ufeff\x0c\x1a", " "))
+
+
+def read_source(path: Path) -> Source:
+    """Read a text file however it was saved, with plain newlines and spaces."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise input_error(whole_file(path), f"cannot read the file: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise input_error(whole_file(path), f"the file is over {MAX_FILE_BYTES >> 20} MiB")
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError as error:
+        message = f"the file is not valid {error.encoding} text at byte {error.start}"
+        raise input_error(whole_file(path), message, "save it as UTF-8") from None
+    return Source(str(path), text.replace("\r\n", "\n").replace("\r", "\n").translate(_ODD_SPACES))
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Names are ASCII, so a wrong guess of code page can only garble a comment.
+        return data.decode("cp1252", errors="replace")
+
+
+def write_if_changed(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step, and only if its bytes differ."""
+    data = content.encode() if isinstance(content, str) else content
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.tmp")
+    try:
+        if path.is_file() and path.read_bytes() == data:
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            scratch.write_bytes(data)
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise input_error(whole_file(path), f"cannot write the file: {error.strerror}") from None

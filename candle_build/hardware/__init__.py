@@ -1,0 +1,1 @@
+"""Facts about boards and the CAN bus that checks, firmware and models share."""

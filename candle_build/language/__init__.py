@@ -1,0 +1,1 @@
+"""The three files that describe a system: their syntax, and the checks that join them."""

@@ -1,0 +1,115 @@
+"""A checked system: the program joined with its architecture."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+
+from candle_build.diagnostics import Position
+from candle_build.hardware.boards import Board
+from candle_build.hardware.frames import FrameTiming, Interval, frame_timing
+from candle_build.language.syntax import Block
+
+LOCAL_PORT = "LOCAL_DATA"
+CAN_PORTS = ("CAN_0", "CAN_1")
+
+
+class Scheduler(Enum):
+    COOPERATIVE = "COOPERATIVE"
+    ROUND_ROBIN = "ROUND_ROBIN"
+    HYBRID = "HYBRID"
+    FIXED_PRIORITY = "FIXED_PRIORITY"
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    name: str
+    length: int
+    identifier: int
+    at: Position
+
+
+@dataclass(frozen=True, slots=True)
+class Channel:
+    name: str
+    bps: int | None  # None on a local channel
+    extended: bool
+    messages: Mapping[str, Message]  # in the order listed
+    at: Position
+
+    @property
+    def is_local(self) -> bool:
+        return self.bps is None
+
+    def timing(self, message: str) -> FrameTiming:
+        if self.bps is None:
+            return FrameTiming(Interval(0, 0), Interval(0, 0))
+        return frame_timing(self.messages[message].length, self.extended, self.bps)
+
+    def by_priority(self) -> list[Message]:
+        return sorted(self.messages.values(), key=lambda message: message.identifier)
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    """A C variable of the user's."""
+
+    name: str
+    process: str
+    length: int | None  # of the longest message that it holds; None if it holds none
+    at: Position
+
+
+@dataclass(frozen=True, slots=True)
+class Function:
+    """A C function of the user's. Every call on a node has the same number of arguments."""
+
+    name: str
+    arity: int
+    result: type[int] | type[bool] | None  # None unless a `case` tests it
+    at: Position
+
+
+@dataclass(frozen=True, slots=True)
+class Process:
+    name: str
+    node: str
+    body: Block  # with parameters and constants replaced
+    stack_words: int | None
+    weight: int  # slots in a row; 0 where the scheduler gives it none
+    cooperative: bool  # its computations always run to completion within the tick
+    at: Position
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    name: str
+    board: Board
+    tick_us: int
+    isr_us: int
+    scheduler: Scheduler
+    processes: tuple[str, ...]  # in the order of the node's list, which is the scheduler's
+    controllers: Mapping[str, int]  # for each external channel, n of its port CAN_n
+    variables: Mapping[str, Variable]
+    functions: Mapping[str, Function]
+    at: Position
+
+    def ticks(self, duration_us: int) -> int:
+        return -(-duration_us // self.tick_us)
+
+    @property
+    def computing_us(self) -> int:
+        """The least time that a tick leaves for computations."""
+        return self.tick_us - self.isr_us
+
+
+@dataclass(frozen=True, slots=True)
+class System:
+    name: str
+    processes: Mapping[str, Process]  # in the order of the system line, which breaks ties
+    nodes: Mapping[str, Node]
+    channels: Mapping[str, Channel]
+    execution_times: Mapping[str, Interval]  # of the functions that declare one
+    constants: Mapping[str, int]
+
+    def node_of(self, process: str) -> Node:
+        return self.nodes[self.processes[process].node]
