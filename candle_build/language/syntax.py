@@ -11,6 +11,7 @@ from candle_build.diagnostics import Position
 class Name:
     text: str
     at: Position
+    unit_us: int | None = None  # 1000 in `milliseconds(NAME)`
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,255 @@
+"""Reads an architecture file into blocks whose keys and value types are checked."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lark import Token
+
+from candle_build.diagnostics import (
+    Findings,
+    InputError,
+    Position,
+    Source,
+    did_you_mean,
+    input_error,
+)
+from candle_build.language import literals
+from candle_build.language.syntax import Name, Number
+from candle_build.language.system import CAN_PORTS, LOCAL_PORT, Scheduler
+from candle_build.parsing import Grammar, position
+
+_GRAMMAR = Grammar(
+    Path(__file__).with_name("architecture.lark"),
+    reserved_keywords=True,
+    token_words={"KEY": "a name followed by ':'"},
+)
+
+
+@dataclass(frozen=True, slots=True)
+class NodeBlock:
+    name: Name
+    processes: tuple[Name, ...]
+    tick_hz: Number
+    word_size: Number | None = None
+    scheduler: Name | None = None
+    ports: tuple[Name, ...] | None = None
+    board: Name | None = None
+    isr_time: Number | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ProcessBlock:
+    name: Name
+    stack_size: Number | None = None
+    channels: tuple[tuple[Name, Name], ...] = ()  # each with its port
+    weight: Number | None = None
+    cooperative: Number | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class MessageEntry:
+    name: Name
+    length: Number
+    identifier: Number | None
+
+
+@dataclass(frozen=True, slots=True)
+class ChannelBlock:
+    name: Name
+    messages: tuple[MessageEntry, ...]
+    bps: Number | None = None
+    format: Name | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ComputationBlock:
+    name: Name
+    time: tuple[Number, Number]
+
+
+@dataclass(frozen=True, slots=True)
+class Architecture:
+    source: Source
+    nodes: Mapping[str, NodeBlock]
+    processes: Mapping[str, ProcessBlock]
+    channels: Mapping[str, ChannelBlock]
+    computations: Mapping[str, ComputationBlock]
+
+
+class _Entry:
+    """The value of one `key : value` line, read as whichever type the key needs."""
+
+    def __init__(self, source: Source, key: Token, items: list[Any]) -> None:
+        self._source = source
+        self._key = key
+        self._items = items
+
+    def integer(self) -> Number:
+        return self._number(self._only("a number"), "a number", ("integer",))
+
+    def time(self) -> Number:
+        return self._number(self._only("a time"), "a time", ("integer", "time"))
+
+    def time_span(self) -> tuple[Number, Number]:
+        wanted = "a range such as 40us .. 300us"
+        item = self._only(wanted)
+        ends = item.children if getattr(item, "data", None) == "span" else [item, item]
+        low, high = (self._number(end, wanted, ("integer", "time")) for end in ends)
+        return low, high
+
+    def truth(self) -> Number:
+        word = self.word("true", "false", "yes", "no")
+        return Number(int(word.text in ("true", "yes")), "boolean", word.at)
+
+    def name(self) -> Name:
+        return self._name(self._only("a name"))
+
+    def names(self) -> tuple[Name, ...]:
+        return tuple(map(self._name, self._items))
+
+    def word(self, *allowed: str) -> Name:
+        return _one_of(self.name(), allowed, self._key)
+
+    def ports(self) -> tuple[Name, ...]:
+        return tuple(map(_port, self.names()))
+
+    def bindings(self) -> tuple[tuple[Name, Name], ...]:
+        for item in self._items:
+            if getattr(item, "data", None) != "binding":
+                raise self._mistake(item, "pairs such as k -> CAN_0")
+        pairs = (item.children for item in self._items)
+        return tuple((self._name(channel), _port(self._name(port))) for channel, port in pairs)
+
+    def messages(self) -> tuple[MessageEntry, ...]:
+        wanted = "a list such as <A:1, B:2 = 0x120>"
+        item = self._only(wanted)
+        if getattr(item, "data", None) != "messages":
+            raise self._mistake(item, wanted)
+        return tuple(
+            MessageEntry(
+                literals.name(self._source, name),
+                self._number(length, "lengths in bytes", ("integer",)),
+                identifier and self._number(identifier, "identifiers", ("integer",)),
+            )
+            for name, length, identifier in (entry.children for entry in item.children)
+        )
+
+    def _only(self, wanted: str) -> Any:
+        if len(self._items) != 1:
+            raise self._mistake(self._items[1] if self._items else self._key, f"just {wanted}")
+        return self._items[0]
+
+    def _name(self, item: Any) -> Name:
+        if not isinstance(item, Token) or item.type != "NAME":
+            raise self._mistake(item, "a name")
+        return literals.name(self._source, item)
+
+    def _number(self, item: Any, wanted: str, kinds: tuple[str, ...]) -> Number:
+        if isinstance(item, Token) or item.data == "value":
+            value = literals.value(self._source, item)
+            if isinstance(value, Number) and value.kind in kinds:
+                return value
+        raise self._mistake(item, wanted)
+
+    def _mistake(self, item: Any, wanted: str) -> InputError:
+        while not isinstance(item, Token):
+            item = item.children[0] if item.children else self._key
+        return input_error(position(self._source, item), f"'{self._key}' takes {wanted}")
+
+
+def _port(name: Name) -> Name:
+    return _one_of(name, (*CAN_PORTS, LOCAL_PORT), "port")
+
+
+def _one_of(name: Name, allowed: tuple[str, ...], what: str) -> Name:
+    for word in allowed:
+        if word.lower() == name.text.lower():
+            return Name(word, name.at)
+    fix = did_you_mean(name.text, allowed, f"use one of {', '.join(allowed)}")
+    raise input_error(name.at, f"unknown {what} '{name.text}'", fix)
+
+
+@dataclass(frozen=True, slots=True)
+class _Key:
+    field: str
+    read: Callable[[_Entry], object]
+    required: bool = False
+
+
+_BLOCKS: dict[str, tuple[Callable[..., Any], dict[str, _Key]]] = {
+    "node": (
+        NodeBlock,
+        {
+            "processes": _Key("processes", _Entry.names, required=True),
+            "tickHz": _Key("tick_hz", _Entry.integer, required=True),
+            "wordsize": _Key("word_size", _Entry.integer),
+            "scheduler": _Key("scheduler", lambda entry: entry.word(*Scheduler.__members__)),
+            "ports": _Key("ports", _Entry.ports),
+            "board": _Key("board", _Entry.name),
+            "isrTime": _Key("isr_time", _Entry.time),
+        },
+    ),
+    "process": (
+        ProcessBlock,
+        {
+            "stacksize": _Key("stack_size", _Entry.integer),
+            "channels": _Key("channels", _Entry.bindings),
+            "weight": _Key("weight", _Entry.integer),
+            "cooperative": _Key("cooperative", _Entry.truth),
+        },
+    ),
+    "channel": (
+        ChannelBlock,
+        {
+            "messages": _Key("messages", _Entry.messages, required=True),
+            "bps": _Key("bps", _Entry.integer),
+            "format": _Key("format", lambda entry: entry.word("standard", "extended")),
+        },
+    ),
+    "computation": (ComputationBlock, {"time": _Key("time", _Entry.time_span, required=True)}),
+}
+
+
+def parse_architecture(source: Source) -> Architecture:
+    findings = Findings()
+    blocks: dict[str, dict[str, Any]] = {kind: {} for kind in _BLOCKS}
+    tree: Any = _GRAMMAR.parse(Source(source.path, source.text + "\n"))
+    for block in tree.children:
+        kind_token, name_token, *entries = block.children
+        name = literals.name(source, name_token)
+        try:
+            kind = _one_of(literals.name(source, kind_token), tuple(_BLOCKS), "block").text
+            if first := blocks[kind].get(name.text):
+                line = first.name.at.line
+                findings.error(name.at, f"{kind} '{name.text}' is already described on line {line}")
+            blocks[kind][name.text] = _block(source, kind, name, entries)
+        except InputError as error:
+            findings.absorb(error)
+    findings.stop_on_errors()
+    if not blocks["node"]:
+        raise input_error(source.at(), "the architecture has no node", "add a 'node NAME' block")
+    return Architecture(source, *blocks.values())
+
+
+def _block(source: Source, kind: str, name: Name, entries: list[Any]) -> object:
+    build, keys = _BLOCKS[kind]
+    findings = Findings()
+    values: dict[str, object] = {}
+    given: dict[str, Position] = {}
+    for key_token, *items in (entry.children for entry in entries):
+        try:
+            key = _one_of(literals.name(source, key_token), tuple(keys), f"{kind} key")
+            if given.setdefault(key.text, key.at) != key.at:
+                line = given[key.text].line
+                findings.error(key.at, f"'{key.text}' is already given on line {line}")
+            values[keys[key.text].field] = keys[key.text].read(_Entry(source, key_token, items))
+        except InputError as error:
+            findings.absorb(error)
+    findings.stop_on_errors()
+    for spelling, wanted in keys.items():
+        if wanted.required and spelling not in given:
+            findings.error(name.at, f"{kind} '{name.text}' has no '{spelling}'")
+    findings.stop_on_errors()
+    return build(name, **values)

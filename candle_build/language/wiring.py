@@ -1,0 +1,178 @@
+"""Checks channels: their messages, the ports that carry them, and who sends and receives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from candle_build.diagnostics import Findings, did_you_mean
+from candle_build.hardware.bit_timing import bit_timing
+from candle_build.hardware.boards import Board
+from candle_build.hardware.frames import MAX_PAYLOAD_BYTES, largest_identifier
+from candle_build.language.architecture import Architecture, ChannelBlock, ProcessBlock
+from candle_build.language.instantiation import ProcessInstance
+from candle_build.language.syntax import Name, Transfer, walk
+from candle_build.language.system import CAN_PORTS, LOCAL_PORT, Channel, Message
+
+_COMMON_BPS = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 800_000, 1_000_000)
+
+
+@dataclass(frozen=True, slots=True)
+class Placed:
+    """A process, and where the architecture puts it."""
+
+    instance: ProcessInstance
+    node: str
+    block: ProcessBlock
+
+
+@dataclass(frozen=True, slots=True)
+class Wiring:
+    channels: Mapping[str, Channel]
+    controllers: Mapping[str, Mapping[str, int]]  # by node, then by channel
+
+
+def wire(
+    architecture: Architecture,
+    processes: list[Placed],
+    boards: Mapping[str, Board],
+    findings: Findings,
+) -> Wiring:
+    ports = _ports(architecture, processes, boards, findings)
+    channels = {
+        name: _channel(block, ports[name], boards, findings)
+        for name, block in architecture.channels.items()
+    }
+    _check_transfers(channels, processes, findings)
+    controllers: dict[str, dict[str, int]] = {node: {} for node in architecture.nodes}
+    for channel, by_node in ports.items():
+        for node, port in by_node.items():
+            if port.text != LOCAL_PORT:
+                controllers[node][channel] = CAN_PORTS.index(port.text)
+    return Wiring(channels, controllers)
+
+
+def _ports(
+    architecture: Architecture,
+    processes: list[Placed],
+    boards: Mapping[str, Board],
+    findings: Findings,
+) -> dict[str, dict[str, Name]]:
+    """For each channel, the port by which each node reaches it."""
+    ports: dict[str, dict[str, Name]] = {channel: {} for channel in architecture.channels}
+    carried: dict[tuple[str, str], str] = {}
+    for placed in processes:
+        node, board = placed.node, boards[placed.node]
+        listed = architecture.nodes[node].ports
+        for channel, port in placed.block.channels:
+            if channel.text not in ports:
+                fix = did_you_mean(channel.text, ports, f"add a 'channel {channel.text}' block")
+                findings.error(channel.at, f"undeclared channel '{channel.text}'", fix)
+                continue
+            if listed is not None and port.text not in (name.text for name in listed):
+                findings.error(port.at, f"node '{node}' has no port {port.text}", "add it to ports")
+            first = ports[channel.text].setdefault(node, port)
+            if first.text != port.text:
+                message = f"node '{node}' already reaches '{channel.text}' through {first.text}"
+                findings.error(port.at, message)
+            elif port.text in CAN_PORTS[board.can_controllers :]:
+                findings.error(port.at, f"board '{board.name}' has no controller for {port.text}")
+            elif port.text != LOCAL_PORT:
+                other = carried.setdefault((node, port.text), channel.text)
+                if other != channel.text:
+                    message = f"{port.text} of node '{node}' already carries channel '{other}'"
+                    findings.error(port.at, message, "one bus is one channel: merge the two")
+    return ports
+
+
+def _channel(
+    block: ChannelBlock, ports: Mapping[str, Name], boards: Mapping[str, Board], findings: Findings
+) -> Channel:
+    name = block.name.text
+    extended = block.format is not None and block.format.text == "extended"
+    messages = _messages(block, extended, findings)
+    owners = [node for node, port in ports.items() if port.text == LOCAL_PORT]
+    if owners or not ports:
+        for node in (node for node in ports if node != owners[0]):
+            message = f"local channel '{name}' is used from two nodes, '{owners[0]}' and '{node}'"
+            findings.error(ports[node].at, message, "bind it to a CAN port on both")
+        return Channel(name, None, extended, messages, block.name.at)
+    if block.bps is None:
+        findings.error(block.name.at, f"channel '{name}' is a CAN bus, and has no 'bps'")
+        return Channel(name, None, extended, messages, block.name.at)
+    for board in (boards[node] for node in ports):
+        if bit_timing(board.can_clock_hz, block.bps.value) is None:
+            possible = [str(bps) for bps in _COMMON_BPS if bit_timing(board.can_clock_hz, bps)]
+            message = f"board '{board.name}' cannot make a bit rate of {block.bps.value}"
+            findings.error(block.bps.at, message, f"it can make {', '.join(possible)}")
+    return Channel(name, block.bps.value, extended, messages, block.name.at)
+
+
+def _messages(block: ChannelBlock, extended: bool, findings: Findings) -> dict[str, Message]:
+    messages: dict[str, Message] = {}
+    holders: dict[int, str] = {}
+    for index, entry in enumerate(block.messages):
+        name, length = entry.name.text, entry.length.value
+        identifier = entry.identifier.value if entry.identifier else index
+        at = (entry.identifier or entry.name).at
+        if name in messages:
+            findings.error(entry.name.at, f"message '{name}' is listed twice")
+        elif not 0 <= length <= MAX_PAYLOAD_BYTES:
+            message = f"message '{name}' has {length} bytes; a payload has 0 to {MAX_PAYLOAD_BYTES}"
+            findings.error(entry.length.at, message)
+        elif not 0 <= identifier <= (largest := largest_identifier(extended)):
+            fix = None if extended else "add 'format : extended' for 29-bit identifiers"
+            findings.error(at, f"identifier {identifier:#x} is outside 0 .. {largest:#x}", fix)
+        elif holders.setdefault(identifier, name) != name:
+            message = f"duplicate identifier {identifier:#x}: '{holders[identifier]}' has it too"
+            findings.error(at, message)
+        messages.setdefault(name, Message(name, length, identifier, entry.name.at))
+    return messages
+
+
+def _check_transfers(
+    channels: Mapping[str, Channel], processes: list[Placed], findings: Findings
+) -> None:
+    senders: dict[tuple[str, str], list[tuple[Placed, Transfer]]] = {}
+    receivers: dict[tuple[str, str], list[tuple[Placed, Transfer]]] = {}
+    for placed in processes:
+        for statement in walk(placed.instance.body):
+            if isinstance(statement, Transfer) and _declared(statement, placed, channels, findings):
+                key = (statement.channel.text, statement.message.text)
+                (senders if statement.sends else receivers).setdefault(key, []).append(
+                    (placed, statement)
+                )
+    for channel in channels.values():
+        for name, message in channel.messages.items():
+            sends = senders.get((channel.name, name), [])
+            receives = receivers.get((channel.name, name), [])
+            for placed, send in sends:
+                if not channel.is_local and placed.node != (first := sends[0][0].node):
+                    text = f"message '{name}' is sent by two nodes, '{first}' and '{placed.node}'"
+                    findings.error(send.at, text, "CAN forbids it: give each its own message")
+            if not sends and not receives:
+                findings.warn(message.at, f"nobody sends or receives message '{name}'")
+            elif not receives:
+                findings.warn(sends[0][1].at, f"nobody receives message '{name}'")
+            elif not sends:
+                findings.warn(receives[0][1].at, f"nobody sends message '{name}'")
+
+
+def _declared(
+    transfer: Transfer, placed: Placed, channels: Mapping[str, Channel], findings: Findings
+) -> bool:
+    channel, message = transfer.channel, transfer.message
+    if channel.text not in channels:
+        advice = f"add a 'channel {channel.text}' block to the architecture"
+        fix = did_you_mean(channel.text, channels, advice)
+        findings.error(channel.at, f"undeclared channel '{channel.text}'", fix)
+        return False
+    if message.text not in (listed := channels[channel.text].messages):
+        fix = did_you_mean(message.text, listed, "add it to the channel's 'messages'")
+        text = f"undeclared message '{message.text}' on channel '{channel.text}'"
+        findings.error(message.at, text, fix)
+        return False
+    if all(bound.text != channel.text for bound, _ in placed.block.channels):
+        process = placed.instance.name
+        fix = f"add 'channels : {channel.text} -> CAN_0' under 'process {process}'"
+        findings.error(channel.at, f"process '{process}' has no port for '{channel.text}'", fix)
+        return False
+    return True
