@@ -5,6 +5,7 @@ from dataclasses import dataclass
 MAX_BPS = 1_000_000
 _SAMPLE_POINT = 0.875
 _MAX_PRESCALER = 1024
+_MAX_JUMP_WIDTH = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +19,11 @@ class BitTiming:
     @property
     def sample_point(self) -> float:
         return (1 + self.segment1) / (1 + self.segment1 + self.segment2)
+
+    @property
+    def jump_width(self) -> int:
+        """The most quanta by which a bit may be resynchronised."""
+        return min(_MAX_JUMP_WIDTH, self.segment2)
 
 
 def bit_timing(clock_hz: int, bps: int) -> BitTiming | None:

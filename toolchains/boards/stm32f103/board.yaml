@@ -1,6 +1,27 @@
-longest_tick_us: 233016
+# STM32F103x8 or xB at 72 MHz. CAN_0 is CAN1 on PA11 (receive) and PA12 (transmit).
+flags:
+  gcc: [-mcpu=cortex-m3, -mthumb]
+  zig: [-target, thumb-freestanding-eabi, -mcpu=cortex_m3]
+flash: {origin: 0x08000000, bytes: 64K}
+ram: {origin: 0x20000000, bytes: 20K}
+stacks: {main_bytes: 768, interrupt_bytes: 0, context_words: 19}
+timer: {clock_hz: 72_000_000, longest_counts: 0x1000000}
 can:
-  clock_hz: 36000000
+  clock_hz: 36_000_000
   controllers: 1
   tx_buffers: 3
   rx_buffers: 3
+  standard_filters: 56
+  extended_filters: 28
+defines:
+  CANDLE_CRYSTAL_HZ: 8_000_000
+  CANDLE_DEVICE_INTERRUPTS: 43
+port: [cortex_m/candle_cortex_m.c, stm32/candle_bxcan.c]
+startup:
+  - common/candle_start.h
+  - common/candle_start.c
+  - common/candle_memory.c
+  - cortex_m/candle_vectors.S
+  - cortex_m/candle_handlers.c
+  - stm32/candle_rcc.h
+  - candle_board.c

@@ -1,0 +1,30 @@
+"""Builds and verifies the examples. See docs/scons.md for the targets."""
+
+import subprocess
+import sys
+
+DefaultEnvironment(tools=[])
+env = Environment(tools=["candle"], CPPPATH=["#examples/io"])
+env["CANDLE_COMPILER"] = ARGUMENTS.get("CANDLE_COMPILER", env["CANDLE_COMPILER"])
+
+io = Glob("examples/io/*.c")
+
+
+def example(program, sources):
+    """Every node of every example gets the examples' I/O drivers."""
+    sources = {node: [*files, *io] for node, files in sources.items()}
+    env.CandleSystem(program, sources=sources)
+    # This multiplies the size of the build graph, so only those who ask for it pay.
+    if "firmware" in COMMAND_LINE_TARGETS:
+        env.Alias("firmware", env.CandlePortability(program, sources=sources))
+
+
+SConscript(Glob("examples/*/SConscript"), exports="example")
+
+
+def run_tests(target, source, env):
+    return subprocess.run([sys.executable, "-m", "pytest", "-n", "2"], check=False).returncode
+
+
+AlwaysBuild(Alias("test", [], Action(run_tests, "Running the tests")))
+Default("firmware")

@@ -1,0 +1,1 @@
+"""What build systems need: compiler commands, images, and the SCons tool."""

@@ -1,0 +1,123 @@
+"""Finds a cross compiler and spells its commands. Nothing here knows a build system."""
+
+import os
+import shutil
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+from candle_build.diagnostics import input_error, whole_file
+from candle_build.files import read_source
+from candle_build.firmware.generate import LINKER_SCRIPT, STARTUP_FOLDER, USER_HEADER
+from candle_build.hardware.boards import COMPILERS, Board, toolchains_folder
+from candle_build.hardware.settings import parse_settings
+
+AUTOMATIC = "auto"
+HOW_TO_INSTALL = {
+    "gcc": "put arm-none-eabi-gcc on PATH",
+    "zig": "run 'pip install ziglang'",
+}
+
+# The runtime and generated C are held to these. The user's code gets only warnings.
+STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-Wundef", "-Werror")
+_USER_FLAGS = ("-Wall", "-Werror=implicit-function-declaration")
+
+
+@dataclass(frozen=True, slots=True)
+class Compiler:
+    name: str
+    command: tuple[str, ...]
+    identity: str  # changes when the compiler is replaced
+    compile_flags: tuple[str, ...]
+    link_flags: tuple[str, ...]
+    libraries: tuple[str, ...]
+
+
+def find_compiler(choice: str = AUTOMATIC) -> Compiler | None:
+    """The compiler called `choice`, or the first that is installed."""
+    for name in COMPILERS if choice == AUTOMATIC else (choice,):
+        command = _gcc_command() if name == "gcc" else _zig_command()
+        if command:
+            return _describe(name, command)
+    return None
+
+
+def _gcc_command() -> tuple[str, ...] | None:
+    found = shutil.which("arm-none-eabi-gcc")
+    return (os.path.abspath(found),) if found else None
+
+
+def _zig_command() -> tuple[str, ...] | None:
+    # The wheel's program is run directly, which saves starting Python for every file.
+    package = find_spec("ziglang")
+    found = package and package.origin and shutil.which("zig", path=Path(package.origin).parent)
+    return (found, "cc") if found else None
+
+
+@cache
+def _describe(name: str, command: tuple[str, ...]) -> Compiler:
+    source = read_source(toolchains_folder() / "compilers" / f"{name}.yaml")
+    flags = parse_settings(source, "compiler").entries("compile", "link", "libraries")
+    status = os.stat(command[0])
+    return Compiler(
+        name,
+        command,
+        f"{name} {status.st_size} {status.st_mtime_ns}",
+        flags["compile"].words(),
+        flags["link"].words(),
+        flags["libraries"].words(),
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class NodeCommands:
+    """The commands that build one node. They run in `root`, and paths may be relative to it."""
+
+    compiler: Compiler
+    board: Board
+    root: str
+    generated: str  # the folder that holds the node's generated files
+    compile_flags: Sequence[str] = ()  # the user's, for every file
+    link_flags: Sequence[str] = ()
+
+    def compile_generated(self, source: str, target: str) -> list[str]:
+        flags = STRICT_FLAGS if source.endswith(".c") else ()
+        return self._compile(flags, source, target)
+
+    def compile_users(self, source: str, target: str) -> list[str]:
+        """The header is forced in, so a wrong signature or size cannot get past by omission."""
+        header = ("-include", f"{self.generated}/{USER_HEADER}") if source.endswith(".c") else ()
+        return self._compile((*_USER_FLAGS, *header), source, target)
+
+    def link(self, objects: Iterable[str], target: str) -> list[str]:
+        return [
+            *self._start(),
+            *self.compiler.link_flags,
+            *("-T", f"{self.generated}/{LINKER_SCRIPT}"),
+            *objects,
+            *self.link_flags,
+            *self.compiler.libraries,
+            *("-o", target),
+        ]
+
+    def _compile(self, flags: Sequence[str], source: str, target: str) -> list[str]:
+        return [
+            *self._start(),
+            *self.compiler.compile_flags,
+            f"-fdebug-prefix-map={self.root}=.",
+            f"-I{self.generated}",
+            f"-I{self.generated}/{STARTUP_FOLDER}",
+            *flags,
+            *self.compile_flags,
+            *("-c", source, "-o", target),
+        ]
+
+    def _start(self) -> list[str]:
+        name = self.compiler.name
+        if name not in self.board.flags:
+            message = f"board '{self.board.name}' has no flags for {name}"
+            fix = f"add '{name}' under 'flags', or use another compiler"
+            raise input_error(whole_file(self.board.descriptions[0]), message, fix)
+        return [*self.compiler.command, *self.board.flags[name]]

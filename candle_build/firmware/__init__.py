@@ -1,0 +1,1 @@
+"""Turns a compiled system into C and linker scripts."""

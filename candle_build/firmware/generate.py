@@ -1,0 +1,153 @@
+"""The firmware of a system as text: for each node, a folder that compiles on its own."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from candle_build.calculus.net import CompiledSystem
+from candle_build.diagnostics import Diagnostic, Findings, input_error, whole_file
+from candle_build.files import read_source
+from candle_build.firmware import interface
+from candle_build.firmware.limits import node_limits
+from candle_build.firmware.tables import NodeTables
+from candle_build.language.system import Node
+
+if TYPE_CHECKING:
+    import jinja2
+
+USER_HEADER = "candle_node.h"
+STARTUP_FOLDER = "startup"
+LINKER_SCRIPT = f"{STARTUP_FOLDER}/candle.ld"
+
+_GENERATED = (USER_HEADER, "candle_config.h", "candle_net.c", LINKER_SCRIPT)
+_HERE = Path(__file__).parent
+
+
+def check_firmware(compiled: CompiledSystem) -> tuple[Diagnostic, ...]:
+    """Raises what would stop `generate_firmware`, and returns its warnings."""
+    findings = Findings()
+    for node in compiled.system.nodes.values():
+        node_limits(compiled, node, findings)
+        interface.function_declarations(node, compiled.nets_on(node.name), findings)
+    findings.stop_on_errors()
+    return findings.warnings
+
+
+def generate_firmware(compiled: CompiledSystem) -> dict[str, str]:
+    """Every file of every node, under paths such as `flow/candle_net.c`."""
+    return {
+        f"{node.name}/{path}": text
+        for node in compiled.system.nodes.values()
+        for path, text in generate_node(compiled, node).items()
+    }
+
+
+def generate_node(compiled: CompiledSystem, node: Node) -> dict[str, str]:
+    findings = Findings()
+    limits = node_limits(compiled, node, findings)
+    functions = interface.function_declarations(node, compiled.nets_on(node.name), findings)
+    findings.stop_on_errors()
+    tables = NodeTables(compiled, node)
+    context = {
+        "node": node,
+        "board": node.board,
+        "tables": tables,
+        "limits": limits,
+        "functions": functions,
+        "counts": _counts(tables, node),
+    }
+    context["types"] = _types(tables, node)
+    files = {
+        path: _templates().get_template(f"{Path(path).name}.j2").render(context)
+        for path in _GENERATED
+    }
+    return files | {path: read_source(file).text for path, file in copied_files(node).items()}
+
+
+def node_paths(node: Node) -> list[str]:
+    """The keys of `generate_node`, without the work."""
+    return [*_GENERATED, *copied_files(node)]
+
+
+def copied_files(node: Node) -> dict[str, Path]:
+    """The runtime and the board's port, and where each goes in the node's folder."""
+    files = {file.name: file for file in sorted((_HERE / "runtime").glob("*.[ch]"))}
+    taken = {*files, *_GENERATED}
+    for folder, sources in (("", node.board.port), (f"{STARTUP_FOLDER}/", node.board.startup)):
+        for file in sources:
+            if file.name in taken:
+                message = f"the runtime has a file called '{file.name}' too"
+                raise input_error(whole_file(file), message, "rename this one")
+            files[folder + file.name] = file
+    return files
+
+
+def _counts(tables: NodeTables, node: Node) -> Mapping[str, int]:
+    """The sizes that the runtime is compiled for. A feature whose count is 0 costs nothing."""
+    on_bus = [row for row in tables.messages if row.controller is not None]
+    heard = [row for row in on_bus if row.receivers]
+    echoed = [row for row in heard if row.outbox is not None]
+    inbox = len({row.controller for row in heard}) * node.board.rx_buffers
+    inbox += len({row.controller for row in echoed}) * node.board.tx_buffers
+    return {
+        "PROCESSES": len(tables.processes),
+        "PLACES": len(tables.places),
+        "INITIAL_PLACES": len(tables.initial),
+        "RECEIVERS": sum(len(row.receivers) + 1 for row in tables.messages if row.receivers),
+        "TIMERS": len(tables.timers),
+        "CASES": sum(evaluation.tested for evaluation in tables.evaluations),
+        "BUDGETS": len(tables.budgets),
+        "BACKUPS": tables.backups,
+        "TURNS": len(tables.turns),
+        "SLOTS": len(tables.slots),
+        "CONTROLLERS": len(tables.controllers),
+        "BUS_MESSAGES": len(on_bus),
+        "INBOX_FRAMES": inbox,
+        "OUTBOX_FRAMES": sum(row.outbox is not None for row in on_bus),
+        "HEARS_ITSELF": int(bool(echoed)),
+    }
+
+
+def _types(tables: NodeTables, node: Node) -> Mapping[str, int]:
+    """The width in bits of each type: the least that holds its values."""
+
+    def bits(largest: int, *choices: int) -> int:
+        return next(width for width in choices if largest < 1 << width)
+
+    # No table is longer than these, and one more value is needed for CANDLE_NONE.
+    rows = max(2 * len(tables.places), tables.target_count + 1, len(tables.variables) + 1)
+    longest_budget = max((row.time.high for row in tables.budgets), default=0) + node.tick_us
+    inspected = (node.variables.get(row.expression) for row in tables.evaluations)
+    wide = any(variable and variable.length == 4 for variable in inspected) or any(
+        not -(1 << 31) <= value < 1 << 31 for value in tables.arm_values
+    )
+    return {
+        "index": bits(rows, 8, 16, 32),
+        "ticks": bits(max((row.ticks for row in tables.timers), default=0), 8, 16, 32),
+        "counts": bits(2 * longest_budget * node.board.counts_per_us, 32, 64),
+        "value": 64 if wide else 32,
+    }
+
+
+@cache
+def _templates() -> "jinja2.Environment":
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE / "templates"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(
+        index=lambda number: "CANDLE_NONE" if number is None else f"{number}u",
+        hex=lambda number: f"0x{number:X}",
+        literal=interface.integer_literal,
+        declaration=interface.variable_declaration,
+        address=interface.address_of,
+        macro=lambda name: re.sub(r"[^A-Z0-9]", "_", name.upper()),
+    )
+    return environment

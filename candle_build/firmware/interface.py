@@ -1,0 +1,70 @@
+"""The C types of the functions and variables that the user defines."""
+
+from candle_build.calculus.actions import Call
+from candle_build.calculus.net import Net
+from candle_build.diagnostics import Findings
+from candle_build.language.system import Function, Node, Variable
+
+_SCALAR_TYPES = {None: "int32_t", 1: "uint8_t", 2: "uint16_t", 4: "uint32_t", 8: "uint64_t"}
+_RESULT_TYPES = {None: "void", int: "int32_t", bool: "bool"}
+_CONSTANT_TYPE = "int32_t"
+
+
+def variable_declaration(variable: Variable) -> str:
+    if variable.length in _SCALAR_TYPES:
+        return f"{_SCALAR_TYPES[variable.length]} {variable.name}"
+    return f"uint8_t {variable.name}[{variable.length}]"
+
+
+def address_of(variable: Variable) -> str:
+    return f"&{variable.name}" if variable.length in _SCALAR_TYPES else variable.name
+
+
+def integer_literal(value: int) -> str:
+    # C reads -2147483648 as the negation of a number that is too large for the type.
+    return "INT32_MIN" if value == -(1 << 31) else str(value)
+
+
+def call_expression(call: Call, node: Node) -> str:
+    """Variables are passed by address, so that a function can fill them, and constants by value."""
+    arguments = (
+        address_of(node.variables[a]) if isinstance(a, str) else integer_literal(a)
+        for a in call.arguments
+    )
+    return f"{call.function}({', '.join(arguments)})"
+
+
+def function_declarations(node: Node, nets: list[Net], findings: Findings) -> list[str]:
+    signatures: dict[str, list[str]] = {}
+    for transition in (transition for net in nets for transition in net.transitions):
+        if not isinstance(call := transition.action, Call):
+            continue
+        given = [_parameter_type(node, argument) for argument in call.arguments]
+        earlier = signatures.setdefault(call.function, given)
+        for index, argument in enumerate(call.arguments):
+            if given[index] != earlier[index]:
+                findings.error(
+                    transition.at,
+                    f"argument {index + 1} of '{call.function}' is '{given[index]}' here, "
+                    f"and '{earlier[index]}' in an earlier call",
+                    "a variable is passed by address and a constant by value: use two functions",
+                )
+            elif isinstance(argument, int) and not -(1 << 31) <= argument < 1 << 31:
+                findings.error(transition.at, f"{argument} does not fit an {_CONSTANT_TYPE}")
+    return [_declaration(node.functions[name], types) for name, types in signatures.items()]
+
+
+def _parameter_type(node: Node, argument: str | int) -> str:
+    if isinstance(argument, int):
+        return _CONSTANT_TYPE
+    length = node.variables[argument].length
+    return f"{_SCALAR_TYPES[length]} *" if length in _SCALAR_TYPES else f"uint8_t [{length}]"
+
+
+def _declaration(function: Function, types: list[str]) -> str:
+    parameters = []
+    for number, parameter_type in enumerate(types, 1):
+        base, _, suffix = parameter_type.partition(" ")
+        name = f"argument{number}"
+        parameters.append(f"{base} *{name}" if suffix == "*" else f"{base} {name}{suffix}")
+    return f"{_RESULT_TYPES[function.result]} {function.name}({', '.join(parameters) or 'void'})"

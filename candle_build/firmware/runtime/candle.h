@@ -1,0 +1,63 @@
+/* What an application sees of the CANDLE runtime. The runtime allocates nothing. */
+#ifndef CANDLE_H
+#define CANDLE_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "candle_config.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define CANDLE_NORETURN __attribute__((noreturn))
+#define CANDLE_WEAK __attribute__((weak))
+
+/* A broken assumption. From the first fault on, what was proved no longer covers this run.
+ * Beside each is the `detail` that comes with it. candle_net.c lists the places by number. */
+typedef enum {
+    CANDLE_FAULT_LATE_REACTION,       /* timer counts from the tick to the reaction's end */
+    CANDLE_FAULT_COMPUTATION_OVERRUN, /* the place of the computation */
+    CANDLE_FAULT_COMPUTATION_EARLY,   /* the place of the computation */
+    CANDLE_FAULT_TX_FULL,             /* the identifier of the frame that was dropped */
+    CANDLE_FAULT_RX_OVERRUN,          /* n of the port CAN_n */
+    CANDLE_FAULT_BUS_OFF,             /* n of the port CAN_n */
+    CANDLE_FAULT_WRONG_LENGTH,        /* the identifier of the frame that was dropped */
+    CANDLE_FAULT_UNMATCHED_CASE,      /* the place of the `case` */
+    CANDLE_FAULT_STACK_OVERFLOW,      /* the process, or CANDLE_NONE for a shared stack */
+    CANDLE_FAULT_CPU_EXCEPTION,       /* the number of the exception vector */
+    CANDLE_FAULT_KINDS
+} candle_fault_t;
+
+/* The fault hook. The default calls candle_halt(); define your own to replace it.
+ * It runs with the tick held off. If it returns the node carries on, except after a stack
+ * overflow or a CPU exception. */
+void candle_on_fault(candle_fault_t fault, uint32_t detail);
+
+/* How often a fault has occurred, up to 65535. Callable from anywhere. */
+uint16_t candle_fault_count(candle_fault_t fault);
+
+/* Masks interrupts, leaves every bus, and stops until reset. Outputs keep their state. */
+CANDLE_NORETURN void candle_halt(void);
+
+/* Define this to set up peripherals. The supplied start-up code calls it once, with the clocks
+ * running and before the first tick, so it may take as long as it needs. */
+void candle_setup(void);
+
+/* Define this to serve Cortex-M device interrupts. The default raises a CPU exception fault. */
+void candle_on_interrupt(uint32_t number);
+
+/* The next two are for applications that have their own start-up code. */
+
+/* Starts the CAN controllers and the tick, then runs computations for ever. */
+CANDLE_NORETURN void candle_run(void);
+
+/* Call this from the tick interrupt. It does nothing before candle_run(). */
+void candle_tick(void);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,107 @@
+/* The constant tables that describe one node. The generated candle_net.c defines them.
+ *
+ * C has no empty arrays, so a table with no rows holds one row that nothing reads. */
+#ifndef CANDLE_NET_H
+#define CANDLE_NET_H
+
+#include "candle.h"
+
+#if defined(__BYTE_ORDER__) && (__BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__)
+#error "payloads are copied byte by byte, which needs a little-endian processor"
+#endif
+
+#define CANDLE_MAX_PAYLOAD 8u
+
+/* Kinds of place. Settling fires those up to CANDLE_SILENT first, then CANDLE_SEND.
+ * Each comment says what the place's `operand` indexes. */
+#define CANDLE_MATCH 0u       /* candle_arm_values */
+#define CANDLE_INSPECT 1u     /* nothing */
+#define CANDLE_SILENT 2u      /* nothing: null, exit, a trap's handler, otherwise */
+#define CANDLE_SEND 3u        /* candle_messages */
+#define CANDLE_CALL 4u        /* candle_budgets, or CANDLE_NONE if no time is declared */
+#define CANDLE_TESTED_CALL 5u /* the same, for the function of a `case` */
+#define CANDLE_RECEIVE 6u     /* candle_messages */
+#define CANDLE_TIMER 7u       /* candle_timers */
+#define CANDLE_IDLE 8u        /* nothing; never marked */
+
+/* A place, and the transition that it triggers. The processes' places follow each other in the
+ * order of the system line. The only target of an `exit` is its handler. */
+typedef struct {
+    uint8_t kind;
+    candle_index_t process;
+    candle_index_t operand;
+    candle_index_t variable; /* of a send or a receive; may be CANDLE_NONE */
+    candle_index_t unmark_first;
+    candle_index_t unmark_last;
+    candle_index_t first_target; /* in candle_targets */
+    candle_index_t target_count;
+} candle_place_t;
+
+typedef struct {
+    uint8_t *bytes;
+    uint8_t size;
+} candle_variable_t;
+
+/* Sorted by controller and then by identifier. Local messages come last. */
+typedef struct {
+    uint32_t identifier;
+    uint8_t length;
+    candle_index_t controller;     /* CANDLE_NONE on a local channel */
+    candle_index_t outbox;         /* CANDLE_NONE unless the node sends it on a bus */
+    candle_index_t first_receiver; /* in candle_receivers; CANDLE_NONE if the node has none */
+} candle_message_t;
+
+/* A bit is 1 + segment1 + segment2 quanta, each of `prescaler` cycles of the CAN clock. */
+typedef struct {
+    uint16_t prescaler;
+    uint8_t segment1;
+    uint8_t segment2;
+    uint8_t jump_width;
+    uint8_t port; /* n of CAN_n */
+    bool extended;
+} candle_controller_t;
+
+typedef struct {
+    candle_ticks_t ticks;
+    candle_index_t place;
+} candle_timer_t;
+
+/* A computation's declared time, and the variables to put back if it is interrupted. */
+typedef struct {
+    candle_counts_t least_counts;
+    candle_counts_t most_counts;
+    candle_index_t first_variable;
+    candle_index_t variable_count;
+} candle_budget_t;
+
+/* The stack of a process that can be pre-empted. Cooperative processes have none. */
+typedef struct {
+    uint32_t *lowest;
+    uint32_t words;
+} candle_stack_t;
+
+typedef struct {
+    uint8_t weight;
+    candle_index_t process;
+} candle_slot_t;
+
+extern const candle_place_t candle_places[];
+extern const candle_index_t candle_targets[];
+extern const candle_index_t candle_initial_places[];
+extern const candle_index_t candle_receivers[]; /* runs of places, each ended by CANDLE_NONE */
+extern const candle_value_t candle_arm_values[];
+extern const candle_variable_t candle_variables[];
+extern const candle_message_t candle_messages[];
+extern const candle_controller_t candle_controllers[];
+extern const candle_timer_t candle_timers[];
+extern const candle_budget_t candle_budgets[];
+extern const candle_stack_t candle_stacks[];
+
+/* In each tick the ready processes of candle_turns run in order, then the slot's owner. */
+extern const candle_index_t candle_turns[];
+extern const candle_slot_t candle_slots[];
+
+/* Calls the function of a computation, or reads the variable of a `case`. */
+candle_value_t candle_evaluate(uint32_t candle_place);
+
+#endif

@@ -1,0 +1,84 @@
+/* What a board provides to the runtime, and what the runtime provides in return. */
+#ifndef CANDLE_PORT_H
+#define CANDLE_PORT_H
+
+#include "candle_net.h"
+
+#define CANDLE_REGISTER(address) (*(volatile uint32_t *)(address))
+
+/* The lowest word of each stack holds this until the stack overflows. */
+#define CANDLE_STACK_GUARD 0xCA9D1E57u
+
+/* ---- The processor ---- */
+
+/* Starts a timer that calls candle_tick() every CANDLE_TICK_COUNTS. */
+void candle_port_start_tick(void);
+
+/* Timer counts since the tick that was served last: CANDLE_TICK_COUNTS or more once the next one
+ * is due. Called with the tick held off. */
+uint32_t candle_port_elapsed(void);
+
+/* Mask and unmask interrupts. Calls do not nest. */
+void candle_port_lock(void);
+void candle_port_unlock(void);
+
+/* Called with interrupts masked. Returns when one is pending, or sooner. */
+void candle_port_sleep(void);
+
+/* Whether the stacks that the start-up code made are intact. The default says that they are. */
+bool candle_port_stacks_intact(void);
+
+/* ---- Contexts: needed only where CANDLE_PREEMPTIVE is 1 ---- */
+
+/* Lays out a context below `top` that starts in `entry` with interrupts unmasked, and returns its
+ * stack pointer. `top` is 8-byte aligned, and `entry` never returns. */
+uint32_t *candle_port_new_context(uint32_t *top, void (*entry)(void));
+
+/* Has candle_switch() called as soon as interrupts are unmasked. After a tick, the interrupted
+ * code must not run even one more instruction first. */
+void candle_port_request_switch(void);
+
+/* From the runtime. Takes the stack pointer of the context just saved, and returns that of the
+ * one to resume. Call it with the tick held off, and not on the stack of a process. */
+uint32_t *candle_switch(uint32_t *saved);
+
+/* ---- CAN: a `controller` indexes candle_controllers ---- */
+
+/* The first byte on the wire is the low byte of words[0]. */
+typedef struct {
+    uint32_t words[2];
+} candle_payload_t;
+
+#define CANDLE_CAN_RECEIVED 1u /* a frame was taken, so there may be more */
+#define CANDLE_CAN_OVERRUN 2u  /* a frame was lost since the last poll */
+#define CANDLE_CAN_BUS_OFF 4u  /* now, or at some time since the last poll */
+#define CANDLE_CAN_ALONE 8u    /* nobody acknowledged the last frame */
+
+/* Starts the controllers. Only messages with a `first_receiver` may take up a receive buffer. */
+void candle_can_start(void);
+
+/* Passes the oldest received frame, if there is one, to candle_accept(); also the node's own
+ * frames once they are sent. Drops frames that nobody acknowledges. Returns CANDLE_CAN_ flags. */
+uint32_t candle_can_poll(uint32_t controller);
+
+/* Queues a frame in place of any with the same identifier that is not yet on the wire.
+ * Returns false if no buffer is free; the runtime may then try again. */
+bool candle_can_send(const candle_message_t *message, const candle_payload_t *payload);
+
+/* Takes the controllers off their buses. */
+void candle_can_stop(void);
+
+/* From the runtime. Keeps a data frame for the next step 2, if the node has a receive for it.
+ * Call it only from candle_can_poll() and candle_can_send(). */
+void candle_accept(uint32_t controller, uint32_t identifier, uint32_t length,
+                   const candle_payload_t *payload);
+
+/* ---- Faults ---- */
+
+/* From the runtime. Counts a fault and calls the hook. Call it with the tick held off. */
+void candle_raise(candle_fault_t fault, uint32_t detail);
+
+/* The same for a fault that the node cannot survive: halts if the hook returns. */
+CANDLE_NORETURN void candle_abort(candle_fault_t fault, uint32_t detail);
+
+#endif

@@ -1,0 +1,265 @@
+/* The reaction: fires the transitions of the node's nets as the tick contract orders them. */
+#include "candle_runtime.h"
+
+uint8_t candle_marking[CANDLE_PLACES];
+candle_index_t candle_active[CANDLE_PROCESSES];
+candle_value_t candle_values[CANDLE_PROCESSES];
+
+static candle_ticks_t ticks_left[CANDLE_ROOM(CANDLE_TIMERS)];
+static uint8_t backups[CANDLE_ROOM(CANDLE_BACKUPS)][CANDLE_MAX_PAYLOAD];
+
+/* Copies `length` bytes into `size`, filling up with zeros. */
+static void copy_padded(uint8_t *to, uint32_t size, const uint8_t *from, uint32_t length)
+{
+    for (uint32_t i = 0u; i < size; i++) {
+        to[i] = (i < length) ? from[i] : 0u;
+    }
+}
+
+/* Atomic update. A computation changes the variables themselves, and the old values are kept
+ * here. Only its own process reads them, and not before the computation has fired or been
+ * interrupted, so putting them back equals never having committed. */
+static void exchange_backups(const candle_place_t *place, bool restoring)
+{
+    const bool computes = (place->kind == CANDLE_CALL) || (place->kind == CANDLE_TESTED_CALL);
+    if (computes && (place->operand != CANDLE_NONE)) {
+        const candle_budget_t *budget = &candle_budgets[place->operand];
+        for (uint32_t i = 0u; i < budget->variable_count; i++) {
+            const uint32_t number = budget->first_variable + i;
+            const candle_variable_t *variable = &candle_variables[number];
+            if (restoring) {
+                copy_padded(variable->bytes, variable->size, backups[number], variable->size);
+            } else {
+                copy_padded(backups[number], variable->size, variable->bytes, variable->size);
+            }
+        }
+    }
+}
+
+static void mark(candle_index_t number)
+{
+    const candle_place_t *place = &candle_places[number];
+    candle_marking[number] = CANDLE_MARKED;
+    if (place->kind == CANDLE_TIMER) {
+        ticks_left[place->operand] = candle_timers[place->operand].ticks;
+    } else if (place->kind != CANDLE_RECEIVE) {
+        candle_active[place->process] = number;
+        if (CANDLE_BACKUPS != 0u) {
+            exchange_backups(place, false);
+        }
+    } else {
+        /* A receive only waits. */
+    }
+}
+
+/* Of the arms of a `case`, only the first that matches is marked. */
+static void mark_arm(uint32_t number)
+{
+    const candle_place_t *place = &candle_places[number];
+    candle_index_t chosen = CANDLE_NONE;
+    for (uint32_t i = 0u; (i < place->target_count) && (chosen == CANDLE_NONE); i++) {
+        const candle_index_t target = candle_targets[place->first_target + i];
+        const candle_place_t *arm = &candle_places[target];
+        if ((arm->kind != CANDLE_MATCH) ||
+            (candle_arm_values[arm->operand] == candle_values[place->process])) {
+            chosen = target;
+        }
+    }
+    if (chosen == CANDLE_NONE) {
+        candle_raise(CANDLE_FAULT_UNMATCHED_CASE, number);
+    } else {
+        mark(chosen);
+    }
+}
+
+static void unmark(uint32_t number)
+{
+    const candle_place_t *place = &candle_places[number];
+    const uint32_t last = place->unmark_last;
+    const candle_index_t active = candle_active[place->process];
+    if ((CANDLE_BACKUPS != 0u) && (active != CANDLE_NONE) && (active != number)) {
+        exchange_backups(&candle_places[active], true);
+    }
+    candle_active[place->process] = CANDLE_NONE;
+    for (uint32_t i = place->unmark_first; i <= last; i++) {
+        candle_marking[i] = CANDLE_UNMARKED;
+    }
+}
+
+static void mark_targets(uint32_t number)
+{
+    const candle_place_t *place = &candle_places[number];
+    if ((CANDLE_CASES != 0u) &&
+        ((place->kind == CANDLE_TESTED_CALL) || (place->kind == CANDLE_INSPECT))) {
+        mark_arm(number);
+    } else {
+        for (uint32_t i = 0u; i < place->target_count; i++) {
+            mark(candle_targets[place->first_target + i]);
+        }
+    }
+}
+
+static void fire(uint32_t number)
+{
+    unmark(number);
+    mark_targets(number);
+}
+
+/* Fires, in each process but the sender, the first receive of the message that is at least in
+ * the state `needed`. */
+static void deliver(const candle_message_t *message, const candle_payload_t *payload,
+                    uint32_t needed, uint32_t sender)
+{
+    uint32_t served = CANDLE_NONE;
+    for (uint32_t i = message->first_receiver; candle_receivers[i] != CANDLE_NONE; i++) {
+        const uint32_t number = candle_receivers[i];
+        const candle_place_t *place = &candle_places[number];
+        if ((candle_marking[number] >= needed) && (place->process != sender) &&
+            (place->process != served)) {
+            served = place->process;
+            /* An interrupted computation is undone before the payload is stored, and the next
+             * one is backed up after that. */
+            unmark(number);
+            if (place->variable != CANDLE_NONE) {
+                const candle_variable_t *variable = &candle_variables[place->variable];
+                copy_padded(variable->bytes, variable->size, (const uint8_t *)payload->words,
+                            message->length);
+            }
+            mark_targets(number);
+        }
+    }
+}
+
+static void send(const candle_place_t *place)
+{
+    const candle_message_t *message = &candle_messages[place->operand];
+    candle_payload_t payload;
+    payload.words[0] = 0u;
+    payload.words[1] = 0u;
+    if (place->variable != CANDLE_NONE) {
+        copy_padded((uint8_t *)payload.words, message->length,
+                    candle_variables[place->variable].bytes, message->length);
+    }
+    if ((CANDLE_OUTBOX_FRAMES != 0u) && (message->outbox != CANDLE_NONE)) {
+        candle_bus_stage(message, &payload);
+    } else if ((CANDLE_RECEIVERS != 0u) && (message->first_receiver != CANDLE_NONE)) {
+        deliver(message, &payload, CANDLE_MARKED, place->process);
+    } else {
+        /* A local message that nobody receives. */
+    }
+}
+
+/* The first silent place, else the first send, else CANDLE_NONE. */
+static uint32_t next_to_settle(void)
+{
+    uint32_t first_send = CANDLE_NONE;
+    for (uint32_t process = 0u; process < CANDLE_PROCESSES; process++) {
+        const uint32_t number = candle_active[process];
+        if (number != CANDLE_NONE) {
+            const uint32_t kind = candle_places[number].kind;
+            if (kind <= CANDLE_SILENT) {
+                return number;
+            }
+            if ((kind == CANDLE_SEND) && (first_send == CANDLE_NONE)) {
+                first_send = number;
+            }
+        }
+    }
+    return first_send;
+}
+
+/* This ends because programs that can loop within one reaction are refused. */
+static void settle(void)
+{
+    uint32_t number = next_to_settle();
+    while (number != CANDLE_NONE) {
+        const candle_place_t *place = &candle_places[number];
+        if (place->kind == CANDLE_SEND) {
+            send(place);
+        }
+        if ((CANDLE_CASES != 0u) && (place->kind == CANDLE_INSPECT)) {
+            candle_values[place->process] = candle_evaluate(number);
+        }
+        fire(number);
+        number = next_to_settle();
+    }
+}
+
+static void count_down_timers(void)
+{
+    for (uint32_t i = 0u; i != CANDLE_TIMERS; i++) {
+        const uint32_t number = candle_timers[i].place;
+        if (candle_marking[number] == CANDLE_MARKED) {
+            ticks_left[i]--;
+            if (ticks_left[i] == 0u) {
+                candle_marking[number] = CANDLE_ELIGIBLE;
+            }
+        }
+    }
+}
+
+static void take_frames(const candle_frame_t *frames, uint32_t frame_count)
+{
+    for (uint32_t i = 0u; i != CANDLE_RECEIVERS; i++) {
+        const uint32_t number = candle_receivers[i];
+        if ((number != CANDLE_NONE) && (candle_marking[number] == CANDLE_MARKED)) {
+            candle_marking[number] = CANDLE_ELIGIBLE;
+        }
+    }
+    for (uint32_t i = 0u; i < frame_count; i++) {
+        deliver(&candle_messages[frames[i].message], &frames[i].payload, CANDLE_ELIGIBLE,
+                CANDLE_NONE);
+        settle();
+    }
+}
+
+static bool fire_if_eligible(uint32_t number)
+{
+    const bool eligible = (number != CANDLE_NONE) && (candle_marking[number] == CANDLE_ELIGIBLE);
+    if (eligible) {
+        fire(number);
+    }
+    return eligible;
+}
+
+static void fire_finished_computations(void)
+{
+    bool fired = false;
+    for (uint32_t process = 0u; process < CANDLE_PROCESSES; process++) {
+        fired = fire_if_eligible(candle_active[process]) || fired;
+    }
+    if (fired) {
+        settle();
+    }
+}
+
+/* The outermost timer of a process comes first in the table, and unmarks the others. */
+static void fire_expired_timers(void)
+{
+    bool fired = false;
+    for (uint32_t i = 0u; i != CANDLE_TIMERS; i++) {
+        fired = fire_if_eligible(candle_timers[i].place) || fired;
+    }
+    if (fired) {
+        settle();
+    }
+}
+
+void candle_react_first(void)
+{
+    for (uint32_t i = 0u; i != CANDLE_INITIAL_PLACES; i++) {
+        mark(candle_initial_places[i]);
+    }
+    settle();
+}
+
+void candle_react(const candle_frame_t *frames, uint32_t frame_count)
+{
+    /* First, so that a timer marked in this reaction is not counted down in it. */
+    count_down_timers();
+    if ((CANDLE_INBOX_FRAMES != 0u) && (frame_count != 0u)) {
+        take_frames(frames, frame_count);
+    }
+    fire_finished_computations();
+    fire_expired_timers();
+}

@@ -1,0 +1,214 @@
+/* Runs computations between reactions, and watches the time and the stack that they take.
+ *
+ * All four schedulers are one rule: the first ready process of candle_turns, else the owner of
+ * the tick's slot. Cooperative processes run in the main loop, and the others on their own stacks. */
+#include "candle_runtime.h"
+
+static candle_index_t slot;
+static uint8_t slot_ticks_used;
+
+/* The processor time of each process's computation, and when in this tick it was last added to. */
+static candle_counts_t counts_used[CANDLE_PROCESSES];
+static uint32_t charged_until;
+
+static bool is_cooperative(uint32_t process)
+{
+    return (CANDLE_PREEMPTIVE == 0u) || (candle_stacks[process].words == 0u);
+}
+
+/* Once a reaction has settled, an active place can only be a computation. */
+static bool is_ready(uint32_t process)
+{
+    const uint32_t number = candle_active[process];
+    return (number != CANDLE_NONE) && (candle_marking[number] != CANDLE_ELIGIBLE);
+}
+
+static uint32_t whose_turn(void)
+{
+    for (uint32_t i = 0u; i != CANDLE_TURNS; i++) {
+        if (is_ready(candle_turns[i])) {
+            return candle_turns[i];
+        }
+    }
+    if ((CANDLE_SLOTS != 0u) && is_ready(candle_slots[slot].process)) {
+        return candle_slots[slot].process;
+    }
+    return CANDLE_NONE;
+}
+
+/* Returns true if the computation is new, and false if it is being resumed. */
+static bool begin(uint32_t process)
+{
+    const uint32_t number = candle_active[process];
+    const bool fresh = candle_marking[number] == CANDLE_MARKED;
+    if (fresh) {
+        candle_marking[number] = CANDLE_RUNNING;
+        if (CANDLE_BUDGETS != 0u) {
+            counts_used[process] = 0u;
+        }
+    }
+    return fresh;
+}
+
+/* Charges the time up to `now` to a process, and raises a fault if that breaks an assumption. */
+static void judge(uint32_t process, uint32_t now, bool finished)
+{
+    const uint32_t number = candle_active[process];
+    const uint32_t operand = candle_places[number].operand;
+    const bool declared = (CANDLE_BUDGETS != 0u) && (operand != CANDLE_NONE);
+    bool overrun = (!declared || is_cooperative(process)) &&
+                   (!finished || (now > CANDLE_COMPUTATION_LIMIT_COUNTS));
+    if (declared && (candle_marking[number] == CANDLE_RUNNING)) {
+        const candle_budget_t *budget = &candle_budgets[operand];
+        counts_used[process] += (now > charged_until) ? (now - charged_until) : 0u;
+        overrun = overrun || (counts_used[process] > budget->most_counts);
+        if (finished && (counts_used[process] < budget->least_counts)) {
+            candle_raise(CANDLE_FAULT_COMPUTATION_EARLY, number);
+        }
+    }
+    if (CANDLE_BUDGETS != 0u) {
+        charged_until = now;
+    }
+    if (overrun) {
+        candle_raise(CANDLE_FAULT_COMPUTATION_OVERRUN, number);
+    }
+}
+
+/* Entered and left with interrupts masked. */
+static void compute(uint32_t process)
+{
+    const uint32_t number = candle_active[process];
+    candle_port_unlock();
+    const candle_value_t value = candle_evaluate(number);
+    candle_port_lock();
+    /* A cooperative computation that overran may have been unmarked in the meantime. */
+    if (candle_marking[number] == CANDLE_RUNNING) {
+        judge(process, candle_port_elapsed(), true);
+        if (CANDLE_CASES != 0u) {
+            candle_values[process] = value;
+        }
+        candle_marking[number] = CANDLE_ELIGIBLE;
+    }
+}
+
+#if CANDLE_PREEMPTIVE
+
+/* The process whose stack is in use, or CANDLE_NONE for the main loop. */
+static candle_index_t current = CANDLE_NONE;
+
+/* Every computation gets a new context, so nothing of an interrupted one is left. */
+static void process_entry(void)
+{
+    candle_port_lock();
+    compute(current);
+    candle_port_request_switch();
+    candle_port_unlock();
+    for (;;) {
+        /* The switch never comes back here. */
+    }
+}
+
+uint32_t *candle_switch(uint32_t *saved)
+{
+    static uint32_t *main_context;
+    static uint32_t *contexts[CANDLE_PROCESSES];
+
+    if (current == CANDLE_NONE) {
+        main_context = saved;
+    } else {
+        const uint32_t *guard = candle_stacks[current].lowest;
+        if ((saved <= guard) || (*guard != CANDLE_STACK_GUARD)) {
+            candle_abort(CANDLE_FAULT_STACK_OVERFLOW, current);
+        }
+        contexts[current] = saved;
+    }
+
+    const uint32_t process = whose_turn();
+    if ((process == CANDLE_NONE) || is_cooperative(process)) {
+        current = CANDLE_NONE;
+        return main_context;
+    }
+    if (begin(process)) {
+        const candle_stack_t *stack = &candle_stacks[process];
+        contexts[process] = candle_port_new_context(&stack->lowest[stack->words], &process_entry);
+    }
+    current = (candle_index_t)process;
+    return contexts[process];
+}
+
+#endif
+
+static void request_switch(void)
+{
+#if CANDLE_PREEMPTIVE
+    candle_port_request_switch();
+#endif
+}
+
+void candle_scheduler_start(void)
+{
+    for (uint32_t process = 0u; process < CANDLE_PROCESSES; process++) {
+        candle_active[process] = CANDLE_NONE;
+        if (!is_cooperative(process)) {
+            *candle_stacks[process].lowest = CANDLE_STACK_GUARD;
+        }
+    }
+}
+
+CANDLE_WEAK bool candle_port_stacks_intact(void)
+{
+    return true;
+}
+
+void candle_scheduler_check_stacks(void)
+{
+    if (!candle_port_stacks_intact()) {
+        candle_abort(CANDLE_FAULT_STACK_OVERFLOW, CANDLE_NONE);
+    }
+    /* Stacks grow down into their neighbours, so the highest broken guard is the culprit's. */
+    for (uint32_t above = CANDLE_PROCESSES; above > 0u; above--) {
+        const uint32_t process = above - 1u;
+        if (!is_cooperative(process) && (*candle_stacks[process].lowest != CANDLE_STACK_GUARD)) {
+            candle_abort(CANDLE_FAULT_STACK_OVERFLOW, process);
+        }
+    }
+}
+
+void candle_scheduler_close_tick(void)
+{
+    const uint32_t process = whose_turn();
+    if (process != CANDLE_NONE) {
+        judge(process, CANDLE_TICK_COUNTS, false);
+    }
+    if (CANDLE_SLOTS != 0u) {
+        slot_ticks_used++;
+        if (slot_ticks_used == candle_slots[slot].weight) {
+            const uint32_t next = (uint32_t)slot + 1u;
+            slot = (candle_index_t)((next == CANDLE_SLOTS) ? 0u : next);
+            slot_ticks_used = 0u;
+        }
+    }
+}
+
+void candle_scheduler_open_tick(uint32_t elapsed)
+{
+    if (CANDLE_BUDGETS != 0u) {
+        charged_until = elapsed;
+    }
+    request_switch();
+}
+
+void candle_scheduler_step(void)
+{
+    candle_port_lock();
+    const uint32_t process = whose_turn();
+    if (process == CANDLE_NONE) {
+        candle_port_sleep();
+    } else if (is_cooperative(process)) {
+        (void)begin(process);
+        compute(process);
+    } else {
+        request_switch();
+    }
+    candle_port_unlock();
+}

@@ -1,0 +1,63 @@
+/* The life of a node: start, join the buses, then react at every tick. */
+#include "candle_runtime.h"
+
+static enum { STOPPED, JOINING, REACTING } phase;
+
+/* Until somebody acknowledges it, a controller may repeat a frame that the model has long since
+ * dropped. So a node acknowledges for a while before it first reacts, and ignores what it hears. */
+static bool has_joined(void)
+{
+    static uint32_t ticks_waited;
+    bool joined = true;
+    if (CANDLE_CONTROLLERS != 0u) {
+        (void)candle_bus_collect(false);
+        joined = ticks_waited == CANDLE_JOINING_TICKS;
+        ticks_waited++;
+    }
+    return joined;
+}
+
+static void end_reaction(void)
+{
+    if (CANDLE_OUTBOX_FRAMES != 0u) {
+        candle_bus_release();
+    }
+    const uint32_t elapsed = candle_port_elapsed();
+    if (elapsed > CANDLE_REACTION_LIMIT_COUNTS) {
+        candle_raise(CANDLE_FAULT_LATE_REACTION, elapsed);
+    }
+    candle_scheduler_open_tick(elapsed);
+}
+
+void candle_tick(void)
+{
+    if (phase == REACTING) {
+        candle_scheduler_check_stacks();
+        candle_scheduler_close_tick();
+        candle_react(candle_inbox, (CANDLE_CONTROLLERS != 0u) ? candle_bus_collect(true) : 0u);
+        end_reaction();
+    } else if (phase == JOINING) {
+        if (has_joined()) {
+            phase = REACTING;
+            candle_react_first();
+            end_reaction();
+        }
+    } else {
+        /* An application's own tick may be running before candle_run(). */
+    }
+}
+
+void candle_run(void)
+{
+    candle_scheduler_start();
+    if (CANDLE_CONTROLLERS != 0u) {
+        candle_can_start();
+    }
+    candle_port_lock();
+    phase = JOINING;
+    candle_port_start_tick();
+    candle_port_unlock();
+    for (;;) {
+        candle_scheduler_step();
+    }
+}

@@ -1,0 +1,26 @@
+# LPC2378 at 48 MHz. CAN_0 is CAN1 on P0.0 (receive) and P0.1; CAN_1 is CAN2 on P0.4 and P0.5.
+flags:
+  gcc: [-mcpu=arm7tdmi, -mthumb]
+  zig: [-target, thumb-freestanding-eabi, -mcpu=arm7tdmi]
+# The boot loader has the last 8K of flash, and its programming calls the last 32 bytes of RAM.
+flash: {origin: 0, bytes: 504K}
+ram: {origin: 0x40000000, bytes: 32736}
+# Code read protection. Three values of this word lock out JTAG, and one of them the boot loader.
+reserved_word: {address: 0x1FC, value: 0xFFFFFFFF}
+stacks: {main_bytes: 256, interrupt_bytes: 512, context_words: 17}
+timer: {clock_hz: 12_000_000, longest_counts: 0xFFFFFFFF}
+can:
+  clock_hz: 12_000_000
+  controllers: 2
+  tx_buffers: 3
+  rx_buffers: 2
+  standard_filters: 255
+  extended_filters: 255
+defines:
+  CANDLE_CRYSTAL_HZ: 12_000_000
+port: [lpc23xx/candle_arm7.S, lpc23xx/candle_lpc23xx.c, lpc23xx/candle_lpc_can.c]
+startup:
+  - common/candle_start.h
+  - common/candle_start.c
+  - common/candle_memory.c
+  - candle_boot.S

@@ -1,0 +1,28 @@
+# STM32F405xG at 168 MHz. CAN_0 is CAN1 on PB8 (receive) and PB9; CAN_1 is CAN2 on PB12 and PB13.
+flags:
+  gcc: [-mcpu=cortex-m4, -mthumb]
+  zig: [-target, thumb-freestanding-eabi, -mcpu=cortex_m4]
+flash: {origin: 0x08000000, bytes: 1M}
+ram: {origin: 0x20000000, bytes: 128K}
+# A context has room for the floating-point registers, in case the user's flags turn them on.
+stacks: {main_bytes: 1024, interrupt_bytes: 0, context_words: 53}
+timer: {clock_hz: 168_000_000, longest_counts: 0x1000000}
+can:
+  clock_hz: 42_000_000
+  controllers: 2
+  tx_buffers: 3
+  rx_buffers: 3
+  standard_filters: 56
+  extended_filters: 28
+defines:
+  CANDLE_CRYSTAL_HZ: 8_000_000
+  CANDLE_DEVICE_INTERRUPTS: 82
+port: [cortex_m/candle_cortex_m.c, stm32/candle_bxcan.c]
+startup:
+  - common/candle_start.h
+  - common/candle_start.c
+  - common/candle_memory.c
+  - cortex_m/candle_vectors.S
+  - cortex_m/candle_handlers.c
+  - stm32/candle_rcc.h
+  - candle_board.c

@@ -1,0 +1,2 @@
+# The STM32F407xG adds Ethernet and a camera interface, which the port does not use.
+extends: stm32f405

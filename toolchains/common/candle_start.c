@@ -1,0 +1,42 @@
+/* Prepares memory, and hands over to the user's set-up and then to the runtime. */
+#include "candle_start.h"
+
+/* Defined by the linker script. */
+extern const uint32_t candle_data_image[];
+extern uint32_t candle_data_start[];
+extern uint32_t candle_data_end[];
+extern uint32_t candle_main_stack_lowest[];
+extern uint32_t candle_interrupt_stack_lowest[];
+
+CANDLE_WEAK void candle_setup(void)
+{
+}
+
+bool candle_port_stacks_intact(void)
+{
+    return (candle_main_stack_lowest[0] == CANDLE_STACK_GUARD) &&
+           ((CANDLE_INTERRUPT_STACK_BYTES == 0u) ||
+            (candle_interrupt_stack_lowest[0] == CANDLE_STACK_GUARD));
+}
+
+void candle_start(void)
+{
+    /* Variables with initial values come first, then those that are zero, then the stack. */
+    const uint32_t *image = candle_data_image;
+    volatile uint32_t *word = candle_data_start;
+    while (word != candle_data_end) {
+        *word = *image;
+        word++;
+        image++;
+    }
+    while (word != candle_main_stack_lowest) {
+        *word = 0u;
+        word++;
+    }
+    *word = CANDLE_STACK_GUARD;
+    if (CANDLE_INTERRUPT_STACK_BYTES != 0u) {
+        candle_interrupt_stack_lowest[0] = CANDLE_STACK_GUARD;
+    }
+    candle_setup();
+    candle_run();
+}

@@ -1,0 +1,14 @@
+# Clang and LLD, as `zig cc` runs them. A board's own flags come before these.
+compile:
+  - -Oz
+  - -g
+  - -ffreestanding
+  - -ffunction-sections
+  - -fdata-sections
+  - -fno-common
+  - -fomit-frame-pointer
+  - -fno-sanitize=undefined
+  - -fno-stack-protector
+  - -fno-unwind-tables
+link: [-Oz, -g, "-Wl,--gc-sections"]
+libraries: []

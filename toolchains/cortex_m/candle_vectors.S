@@ -1,0 +1,41 @@
+/* The Cortex-M vector table and reset code. */
+#include "candle_config.h"
+
+    .syntax unified
+    .thumb
+
+    .section .vectors, "a", %progbits
+    .word candle_main_stack_top
+    .word candle_reset
+    .rept 12
+    .word candle_exception_handler
+    .endr
+#if CANDLE_PREEMPTIVE
+    .word PendSV_Handler
+#else
+    .word candle_exception_handler
+#endif
+    .word candle_tick
+    .rept CANDLE_DEVICE_INTERRUPTS
+    .word candle_exception_handler
+    .endr
+
+    .section .text.candle_reset, "ax", %progbits
+    .global candle_reset
+    .type candle_reset, %function
+candle_reset:
+    /* A boot loader may have left its own table in VTOR. */
+    ldr r0, =0xE000ED08
+    ldr r1, =candle_flash_start
+    str r1, [r0]
+#ifdef __ARM_FP
+    /* CPACR: full access to the floating-point unit. */
+    ldr r0, =0xE000ED88
+    ldr r1, =0x00F00000
+    str r1, [r0]
+    dsb
+    isb
+#endif
+    bl candle_board_start
+    bl candle_start
+    .size candle_reset, . - candle_reset

@@ -1,0 +1,59 @@
+/* What the ARM7TDMI can do only in ARM state: mask interrupts, and enter and leave one.
+ * The main loop and the processes run in system mode, and the tick in IRQ mode on its own stack. */
+#include "candle_config.h"
+
+#define IRQ_MASK 0x80
+#define IRQ_MODE_MASKED 0x92
+#define SYSTEM_MODE_MASKED 0x9F
+
+    .syntax unified
+    .arm
+
+    .macro function name
+    .section .text.\name, "ax", %progbits
+    .balign 4
+    .global \name
+    .type \name, %function
+\name:
+    .endm
+
+    function candle_port_lock
+    mrs r0, cpsr
+    orr r0, r0, #IRQ_MASK
+    msr cpsr_c, r0
+    bx lr
+
+    function candle_port_unlock
+    mrs r0, cpsr
+    bic r0, r0, #IRQ_MASK
+    msr cpsr_c, r0
+    bx lr
+
+    function candle_interrupt_entry
+    sub lr, lr, #4
+#if CANDLE_PREEMPTIVE
+    /* A saved context, from its lowest word: CPSR, pc, r0 to r12, lr. */
+    msr cpsr_c, #SYSTEM_MODE_MASKED
+    push {r0-r12, lr}
+    sub sp, sp, #8
+    mov r4, sp
+    msr cpsr_c, #IRQ_MODE_MASKED
+    mrs r0, spsr
+    stmia r4, {r0, lr}
+
+    bl candle_serve_interrupt
+    mov r0, r4
+    bl candle_switch
+
+    ldmia r0!, {r1, lr}
+    msr spsr_cxsf, r1
+    msr cpsr_c, #SYSTEM_MODE_MASKED
+    mov sp, r0
+    pop {r0-r12, lr}
+    msr cpsr_c, #IRQ_MODE_MASKED
+    movs pc, lr
+#else
+    push {r0-r3, r12, lr}
+    bl candle_serve_interrupt
+    ldmia sp!, {r0-r3, r12, pc}^
+#endif
