@@ -1,6 +1,7 @@
 """Runs lark grammars, and turns their failures into diagnostics."""
 
 import os
+import sys
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from candle_build.diagnostics import InputError, Position, Source, did_you_mean,
 Node = Tree[Any]
 
 MAX_NESTING = 300
+_FRAMES_PER_LEVEL = 20
 _MOST_EXPECTED_TOKENS = 6
 _TOKEN_WORDS = {
     "$END": "the end of the file",
@@ -89,6 +91,7 @@ class Grammar:
 
 def _limit_nesting(tree: Node, locate: Callable[[int, int], Position]) -> None:
     """Later stages recurse over the tree, and must not run out of stack."""
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * MAX_NESTING))
     level = [tree]
     for _ in range(MAX_NESTING):
         level = [child for node in level for child in node.children if isinstance(child, Tree)]

@@ -1,0 +1,1 @@
+"""Timed automata as data, in the shape of UPPAAL's language."""

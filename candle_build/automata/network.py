@@ -1,0 +1,91 @@
+"""Networks of timed automata, and queries on them."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+from candle_build.automata.expressions import TRUE, Expression, Name, Type
+from candle_build.automata.statements import Declaration, Note, Parameter
+from candle_build.diagnostics import Position
+
+
+class Urgency(Enum):
+    NONE = "none"
+    URGENT = "urgent"
+    COMMITTED = "committed"
+
+
+@dataclass(frozen=True, slots=True)
+class Location:
+    name: str
+    invariant: Expression = TRUE
+    urgency: Urgency = Urgency.NONE
+    comment: str | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Sync:
+    channel: Expression
+    sends: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Edge:
+    source: str
+    target: str
+    guard: Expression = TRUE
+    sync: Sync | None = None
+    updates: tuple[Expression | Note, ...] = ()
+    selects: tuple[tuple[str, Type], ...] = ()
+    at: Position | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Template:
+    name: str
+    locations: tuple[Location, ...]  # the initial one first
+    edges: tuple[Edge, ...]
+    declarations: tuple[Declaration, ...] = ()
+    parameters: tuple[Parameter, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Instantiation:
+    """`name(parameters) = template(arguments);`"""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    template: Name
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Network:
+    declarations: tuple[Declaration, ...]
+    templates: tuple[Template, ...]
+    # The system line, from the lowest priority to the highest.
+    processes: tuple[tuple[Name, ...], ...]
+    # These come after the templates, which cannot see them.
+    system_declarations: tuple[Declaration | Instantiation, ...] = ()
+    comment: str | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Temporal:
+    quantifier: str  # "A[]", "E<>", "A<>" or "E[]"
+    formula: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class LeadsTo:
+    premise: Expression
+    conclusion: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Extremum:
+    kind: str  # "sup" or "inf"
+    condition: Expression
+    expressions: tuple[Expression, ...]
+
+
+Query = Temporal | LeadsTo | Extremum

@@ -1,0 +1,1 @@
+"""UPPAAL's XML and query formats, written and read."""

@@ -1,0 +1,1 @@
+"""Answers queries on timed automata, with the built-in engine or with verifyta."""

@@ -1,0 +1,60 @@
+"""Holds running checks to their limits, and stops them on request."""
+
+import os
+import threading
+import time
+from dataclasses import dataclass
+
+from candle_build.checker.native import core
+
+_MEBIBYTE = 1 << 20
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    seconds: float | None = None
+    mebibytes: int | None = None  # by default, three quarters of the machine's memory
+
+
+class Control:
+    """Shared by the checks of one run. Their memory is counted together."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.mebibytes = limits.mebibytes or _machine_mebibytes() * 3 // 4
+        self.budget = core.Budget()
+        self.budget.max_bytes = self.mebibytes * _MEBIBYTE
+        self.stopped = threading.Event()
+        self.stop_reason = "interrupted"
+        self._started = time.monotonic()
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    def cancel(self) -> None:
+        self.stopped.set()
+        self.budget.cancel()
+
+    def enforce_time_limit(self) -> None:
+        seconds = self.limits.seconds
+        if seconds is not None and self.elapsed >= seconds and not self.stopped.is_set():
+            self.stop_reason = f"the time limit of {seconds:g} s ran out"
+            self.cancel()
+
+    @property
+    def memory_reason(self) -> str:
+        return f"the memory limit of {self.mebibytes} MB ran out"
+
+
+def _machine_mebibytes() -> int:
+    try:
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return 4096
+    try:
+        with open("/sys/fs/cgroup/memory.max") as container_limit:
+            total = min(total, int(container_limit.read()))
+    except (OSError, ValueError):
+        pass
+    return total // _MEBIBYTE

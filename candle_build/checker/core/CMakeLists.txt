@@ -1,0 +1,33 @@
+cmake_minimum_required(VERSION 3.18)
+project(candle_core LANGUAGES CXX)
+
+option(CANDLE_STRICT "Treat warnings as errors" OFF)
+option(CANDLE_SANITIZE "Build with ASan and UBSan" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+
+find_package(Python 3.11 COMPONENTS Interpreter Development.Module REQUIRED)
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
+  OUTPUT_STRIP_TRAILING_WHITESPACE OUTPUT_VARIABLE nanobind_ROOT)
+find_package(nanobind CONFIG REQUIRED)
+
+# The module is not inside the package, so a checkout that shadows the installed package,
+# as it does for SCons, still finds it.
+nanobind_add_module(_candle_core NOMINSIZE NB_SUPPRESS_WARNINGS
+  acceleration.cpp bindings.cpp checks.cpp discrete_graph.cpp formula.cpp liveness.cpp
+  machine.cpp move_generator.cpp reachability.cpp trace.cpp zone.cpp zone_graph.cpp)
+
+if(NOT MSVC)
+  target_compile_options(_candle_core PRIVATE -Wall -Wextra -Wshadow -Wconversion
+    -Wno-sign-conversion $<$<BOOL:${CANDLE_STRICT}>:-Werror>)
+endif()
+if(CANDLE_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(_candle_core PRIVATE ${sanitizers} -O1 -D_GLIBCXX_ASSERTIONS)
+  target_link_options(_candle_core PRIVATE ${sanitizers})
+endif()
+
+install(TARGETS _candle_core LIBRARY DESTINATION .)
+install(DIRECTORY ../../../toolchains DESTINATION candle_build)

@@ -1,0 +1,166 @@
+// The Python face of the core. Keep _candle_core.pyi in step with it.
+#include <nanobind/nanobind.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/vector.h>
+
+#include "checks.hpp"
+
+namespace nb = nanobind;
+using namespace candle;
+
+namespace {
+
+// Raised with every change to what Python passes in, so that a stale build is noticed.
+constexpr int kInterfaceVersion = 1;
+
+using Int = std::int32_t;
+template <typename T>
+using List = std::vector<T>;
+
+void bind_code(nb::module_& m) {
+    nb::enum_<Op>(m, "Op", nb::is_arithmetic())
+        .value("MOVE", Op::Move)
+        .value("ADD", Op::Add)
+        .value("SUBTRACT", Op::Subtract)
+        .value("MULTIPLY", Op::Multiply)
+        .value("DIVIDE", Op::Divide)
+        .value("REMAINDER", Op::Remainder)
+        .value("BIT_AND", Op::BitAnd)
+        .value("BIT_OR", Op::BitOr)
+        .value("BIT_XOR", Op::BitXor)
+        .value("SHIFT_LEFT", Op::ShiftLeft)
+        .value("SHIFT_RIGHT", Op::ShiftRight)
+        .value("MINIMUM", Op::Minimum)
+        .value("MAXIMUM", Op::Maximum)
+        .value("LESS", Op::Less)
+        .value("LESS_EQUAL", Op::LessEqual)
+        .value("EQUAL", Op::Equal)
+        .value("NOT_EQUAL", Op::NotEqual)
+        .value("LOAD", Op::Load)
+        .value("STORE", Op::Store)
+        .value("CHECK", Op::Check)
+        .value("JUMP", Op::Jump)
+        .value("JUMP_IF_LESS", Op::JumpIfLess)
+        .value("JUMP_IF_LESS_EQUAL", Op::JumpIfLessEqual)
+        .value("JUMP_IF_EQUAL", Op::JumpIfEqual)
+        .value("JUMP_IF_NOT_EQUAL", Op::JumpIfNotEqual)
+        .value("CALL", Op::Call)
+        .value("RETURN", Op::Return)
+        .value("HALT", Op::Halt)
+        .value("UPPER_BOUND", Op::UpperBound)
+        .value("LOWER_BOUND", Op::LowerBound)
+        .value("RESET", Op::Reset)
+        .value("NOTE", Op::Note);
+}
+
+void bind_network(nb::module_& m) {
+    nb::enum_<Urgency>(m, "Urgency")
+        .value("NONE", Urgency::None)
+        .value("URGENT", Urgency::Urgent)
+        .value("COMMITTED", Urgency::Committed);
+    nb::enum_<Role>(m, "Role")
+        .value("INTERNAL", Role::Internal)
+        .value("SEND", Role::Send)
+        .value("RECEIVE", Role::Receive);
+    nb::class_<Cell>(m, "Cell").def(nb::init<Int, Int, Int, bool>());
+    nb::class_<ClockConstants>(m, "ClockConstants").def(nb::init<Int, Int, Int>());
+    nb::class_<Select>(m, "Select").def(nb::init<Int, Int, Int>());
+    nb::class_<Edge>(m, "Edge").def(nb::init<Int, Int, Role, bool, Int, Int, List<Select>>());
+    nb::class_<Location>(m, "Location")
+        .def(nb::init<Urgency, Int, List<ClockConstants>, List<Int>>());
+    nb::class_<Process>(m, "Process").def(nb::init<Int, Int, List<Location>>());
+    nb::class_<Channel>(m, "Channel").def(nb::init<bool, Int>());
+    nb::class_<Network>(m, "Network")
+        .def("__init__",
+             [](Network* self, const List<Int>& words, List<Int> scratch, List<Cell> cells,
+                Int initialise, Int clock_count, List<Process> processes, List<Edge> edges,
+                List<Channel> channels, Int internal_priority, bool prioritised) {
+                 List<Instruction> code;
+                 for (std::size_t i = 0; i + 3 < words.size(); i += 4) {
+                     code.push_back(
+                         {static_cast<Op>(words[i]), words[i + 1], words[i + 2], words[i + 3]});
+                 }
+                 new (self) Network{std::move(code),  std::move(scratch),  std::move(cells),
+                                    initialise,       clock_count,         std::move(processes),
+                                    std::move(edges), std::move(channels), internal_priority,
+                                    prioritised};
+             });
+}
+
+void bind_task(nb::module_& m) {
+    nb::enum_<Formula::Kind>(m, "FormulaKind")
+        .value("ATOM", Formula::Kind::Atom)
+        .value("AND", Formula::Kind::And)
+        .value("OR", Formula::Kind::Or)
+        .value("DEADLOCK", Formula::Kind::Deadlock)
+        .value("NO_DEADLOCK", Formula::Kind::NoDeadlock);
+    nb::class_<Formula>(m, "Formula").def(nb::init<Formula::Kind, Int, List<Formula>>());
+    nb::class_<Abstraction::Extra>(m, "Extra").def(nb::init<Int, Int, ClockConstants>());
+    nb::class_<Abstraction>(m, "Abstraction").def(nb::init<List<Abstraction::Extra>, bool, Int>());
+    nb::enum_<Question>(m, "Question")
+        .value("REACH", Question::Reach)
+        .value("PERSIST", Question::Persist)
+        .value("REACH_PERSIST", Question::ReachPersist)
+        .value("LARGEST", Question::Largest)
+        .value("CLOCK_HIGH", Question::ClockHigh)
+        .value("CLOCK_LOW", Question::ClockLow);
+    nb::class_<Task>(m, "Task").def(
+        nb::init<Question, Formula, Formula, Formula, Int, Abstraction, bool, bool>());
+    nb::class_<Budget>(m, "Budget")
+        .def(nb::init<>())
+        .def("cancel", [](Budget& budget) { budget.cancelled = true; })
+        .def_prop_ro("explored", [](const Budget& budget) { return budget.explored.load(); })
+        .def_prop_ro("bytes", [](const Budget& budget) { return budget.bytes.load(); })
+        .def_rw("max_bytes", &Budget::max_bytes);
+}
+
+void bind_outcome(nb::module_& m) {
+    nb::enum_<Stop>(m, "Stop")
+        .value("NONE", Stop::None)
+        .value("CANCELLED", Stop::Cancelled)
+        .value("MEMORY", Stop::Memory)
+        .value("CLOCK_OVERFLOW", Stop::ClockOverflow);
+    nb::enum_<FaultKind>(m, "FaultKind")
+        .value("RANGE", FaultKind::Range)
+        .value("DIVISION_BY_ZERO", FaultKind::DivisionByZero)
+        .value("OVERFLOW", FaultKind::Overflow)
+        .value("CLOCK_VALUE", FaultKind::ClockValue)
+        .value("ENDLESS_LOOP", FaultKind::EndlessLoop)
+        .value("NO_INITIAL_STATE", FaultKind::NoInitialState);
+    nb::class_<Fault>(m, "Fault")
+        .def_ro("kind", &Fault::kind)
+        .def_ro("at", &Fault::at)
+        .def_ro("value", &Fault::value);
+    nb::class_<Step>(m, "Step")
+        .def_ro("time", &Step::time)
+        .def_ro("label", &Step::label)
+        .def_ro("notes", &Step::notes)
+        .def_ro("changes", &Step::changes)
+        .def_ro("starts_round", &Step::starts_round);
+    nb::class_<Outcome>(m, "Outcome")
+        .def_ro("found", &Outcome::found)
+        .def_ro("value", &Outcome::value)
+        .def_ro("strict", &Outcome::strict)
+        .def_ro("unbounded", &Outcome::unbounded)
+        .def_ro("trace", &Outcome::trace)
+        .def_ro("fault", &Outcome::fault)
+        .def_ro("stop", &Outcome::stop)
+        .def_ro("stored", &Outcome::stored);
+}
+
+}  // namespace
+
+NB_MODULE(_candle_core, m) {
+    nb::set_leak_warnings(false);
+    m.attr("INTERFACE_VERSION") = kInterfaceVersion;
+    m.attr("MAX_CONSTANT") = kMaxConstant;
+    m.attr("NO_CONSTANT") = kNoConstant;
+    m.attr("EXACT") = kExact;
+    m.attr("NO_CODE") = kNoCode;
+    bind_code(m);
+    bind_network(m);
+    bind_task(m);
+    bind_outcome(m);
+    m.def("check", &check, nb::call_guard<nb::gil_scoped_release>());
+}

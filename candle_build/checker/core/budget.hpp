@@ -1,0 +1,55 @@
+// Lets another thread watch a check and stop it, and holds the check to its memory.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <limits>
+
+namespace candle {
+
+enum class Stop { None, Cancelled, Memory, ClockOverflow };
+
+struct Stopped {
+    Stop reason;
+};
+
+struct Budget {
+    std::atomic<bool> cancelled{false};
+    std::atomic<std::size_t> explored{0};
+    std::atomic<std::size_t> bytes{0};  // shared by the checks that run together
+    std::size_t max_bytes = std::numeric_limits<std::size_t>::max();
+
+    void poll() const {
+        if (cancelled.load(std::memory_order_relaxed)) throw Stopped{Stop::Cancelled};
+    }
+};
+
+// One check's share of a budget, given back when the check ends.
+class Account {
+public:
+    explicit Account(Budget& budget) : budget_(budget) {}
+    Account(const Account&) = delete;
+    Account& operator=(const Account&) = delete;
+    ~Account() {
+        budget_.bytes -= bytes_;
+        budget_.explored += steps_ % kStepsPerReport;
+    }
+
+    void charge(std::size_t bytes) {
+        bytes_ += bytes;
+        if ((budget_.bytes += bytes) > budget_.max_bytes) throw Stopped{Stop::Memory};
+    }
+    void step() {
+        if (++steps_ % kStepsPerReport == 0) budget_.explored += kStepsPerReport;
+        budget_.poll();
+    }
+    const Budget& budget() const { return budget_; }
+
+private:
+    static constexpr std::size_t kStepsPerReport = 256;
+    Budget& budget_;
+    std::size_t bytes_ = 0;
+    std::size_t steps_ = 0;
+};
+
+}  // namespace candle

@@ -1,0 +1,41 @@
+// The questions that the core answers.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "formula.hpp"
+#include "trace.hpp"
+
+namespace candle {
+
+enum class Question {
+    Reach,    // can `first` become true?
+    Persist,  // is there a maximal run on which `first` is always true? `second` is its opposite
+    ReachPersist,  // likewise, from a reachable state where `premise` is true
+    Largest,       // of the result of `expression`, where `first` is true
+    ClockHigh,     // the least upper bound of the shadow clock, where `first` is true
+    ClockLow,      // its greatest lower bound
+};
+
+struct Task {
+    Question question;
+    Formula first, second, premise;
+    CodeOffset expression;
+    Abstraction abstraction;
+    bool merge, wants_trace;
+};
+
+struct Outcome {
+    bool found = false;  // the state or run; for a measurement, any state where `first` is true
+    std::int32_t value = 0;
+    bool strict = false, unbounded = false;
+    std::optional<std::vector<Step>> trace;  // to what was found, to the extreme, or to the fault
+    std::optional<Fault> fault;
+    Stop stop = Stop::None;
+    std::size_t stored = 0;
+};
+
+Outcome check(const Network& network, const Task& task, Budget& budget);
+
+}  // namespace candle

@@ -1,0 +1,168 @@
+"""Compiles conditions that may read clocks: guards, invariants and state formulas."""
+
+from typing import NamedTuple
+
+from candle_build.automata import expressions as x
+from candle_build.checker.lowering import places
+from candle_build.checker.lowering.arithmetic import MIRRORED, OPPOSITE
+from candle_build.checker.lowering.assembler import Label
+from candle_build.checker.lowering.expressions import Expressions
+from candle_build.checker.lowering.symbols import Place, Scalar, Scope, kind_of
+from candle_build.checker.native import core
+
+
+class DataTest(NamedTuple):
+    test: x.Expression
+    scope: Scope
+    truth: bool
+
+
+class ClockTest(NamedTuple):
+    clock: x.Expression
+    operator: str  # never "!="
+    bound: x.Expression
+    scope: Scope
+
+
+class DeadlockTest(NamedTuple):
+    truth: bool
+
+
+class Combination(NamedTuple):
+    all: bool  # or any
+    parts: tuple["Condition", ...]
+
+
+Condition = DataTest | ClockTest | DeadlockTest | Combination
+
+
+class ClockUse(NamedTuple):
+    """The largest constants that a clock is compared with, from below and from above."""
+
+    clock: int
+    lower: int
+    upper: int
+
+
+def is_convex(condition: Condition) -> bool:
+    """Does the data leave, in each state, just a conjunction of bounds on clocks?"""
+    if isinstance(condition, Combination):
+        timed = [part for part in condition.parts if not isinstance(part, DataTest)]
+        return (condition.all or len(timed) <= 1) and all(map(is_convex, timed))
+    return not isinstance(condition, DeadlockTest)
+
+
+class Conditions:
+    def __init__(self, expressions: Expressions) -> None:
+        self._expressions = expressions
+        self._code = expressions.code
+
+    def normalise(self, node: x.Expression, scope: Scope, truth: bool = True) -> Condition:
+        """The condition that `node` has the given truth, with no negation above a clock."""
+        if not self.reads_clocks(node, scope):
+            return DataTest(node, scope, truth)
+        self._code.at = node.at or self._code.at
+        match node:
+            case x.Deadlock():
+                return DeadlockTest(truth)
+            case x.Unary("!", inner):
+                return self.normalise(inner, scope, not truth)
+            case x.Junction(operator, operands):
+                parts = tuple(self.normalise(operand, scope, truth) for operand in operands)
+                return Combination((operator == "&&") == truth, parts)
+            case x.Binary("imply", left, right):
+                return self.normalise(x.Junction("||", (x.Unary("!", left), right)), scope, truth)
+            case x.Conditional(test, if_true, if_false):
+                both = test.implies(if_true), x.Junction("||", (test, if_false))
+                return self.normalise(x.Junction("&&", both), scope, truth)
+            case x.Quantified("forall" | "exists" as quantifier, _, _, body):
+                scopes = self._expressions.unrolled(node, scope)
+                parts = tuple(self.normalise(body, inner, truth) for inner in scopes)
+                return Combination((quantifier == "forall") == truth, parts)
+            case x.Binary(operator, left, right) if operator in OPPOSITE:
+                return self._comparison(
+                    operator if truth else OPPOSITE[operator], left, right, scope
+                )
+        raise self._code.error("a clock can only be compared with an integer")
+
+    def _comparison(
+        self, operator: str, left: x.Expression, right: x.Expression, scope: Scope
+    ) -> Condition:
+        if self.reads_clocks(right, scope):
+            operator, left, right = MIRRORED[operator], right, left
+        # x + 1 < n is x < n - 1.
+        while isinstance(left, x.Binary) and left.operator in ("+", "-"):
+            sign, first, second = left.operator, left.left, left.right
+            if self.reads_clocks(first, scope):
+                left, right = first, x.Binary("-" if sign == "+" else "+", right, second)
+            elif sign == "+":
+                left, right = second, x.Binary("-", right, first)
+            else:
+                break
+        if self.reads_clocks(right, scope):
+            raise self._code.error("clock differences are not supported")
+        if not isinstance(left, x.Name | x.Index | x.Member):
+            raise self._code.error("a clock can only be compared with an integer")
+        if operator == "!=":
+            return Combination(False, tuple(ClockTest(left, o, right, scope) for o in "<>"))
+        return ClockTest(left, operator, right, scope)
+
+    def reads_clocks(self, node: x.Expression, scope: Scope) -> bool:
+        match node:
+            case x.Deadlock():
+                return True
+            case x.Name(name):
+                symbol = scope.find(name)
+            case x.Member(owner, name):
+                process = self._expressions.process(owner, scope)
+                symbol = process.scope.symbols.get(name) if process else None
+            case x.Call():  # a clock can be passed to a function, but not read there
+                return False
+            case x.Quantified(_, variable, domain, body):
+                first = self._expressions.domain(domain, scope)[0]
+                bound = {variable: self._expressions.constant_place(variable, first)}
+                return self.reads_clocks(body, Scope(scope, dict(bound)))
+            case _:
+                return any(self.reads_clocks(part, scope) for part in x.operands_of(node))
+        return isinstance(symbol, Place) and kind_of(symbol.layout) == "clock"
+
+    def require(self, condition: Condition, failed: Label) -> list[ClockUse]:
+        """Emits a convex condition: jumps where the data rules it out, else bounds its clocks."""
+        if isinstance(condition, DataTest):
+            self._expressions.branch(condition.test, condition.scope, failed, not condition.truth)
+            return []
+        if isinstance(condition, ClockTest):
+            return self._bound(condition)
+        assert isinstance(condition, Combination)
+        if condition.all:
+            return [use for part in condition.parts for use in self.require(part, failed)]
+        passed = Label()
+        timed = [part for part in condition.parts if not isinstance(part, DataTest)]
+        for part in condition.parts:
+            if isinstance(part, DataTest):
+                self._expressions.branch(part.test, part.scope, passed, part.truth)
+        uses = self.require(timed[0], failed) if timed else []
+        if not timed:
+            self._code.jump(failed)
+        self._code.bind(passed)
+        return uses
+
+    def _bound(self, test: ClockTest) -> list[ClockUse]:
+        code = self._code
+        clock = self._expressions.place(test.clock, test.scope)
+        if not isinstance(clock.layout, Scalar) or clock.layout.kind != "clock":
+            raise code.error(f"'{clock.name}' is not a single clock")
+        number = places.address_of(code, clock)
+        bound = self._expressions.value(test.bound, test.scope)
+        if bound.low > core.MAX_CONSTANT:
+            raise code.error(f"a clock can be compared with at most {core.MAX_CONSTANT}")
+        largest = min(max(bound.high, 0), core.MAX_CONSTANT)
+        lower = upper = core.NO_CONSTANT
+        closed = "=" in test.operator
+        if test.operator[0] != "<":
+            code.emit_fallible(core.Op.LOWER_BOUND, number.address, bound.address, closed)
+            lower = largest
+        if test.operator[0] != ">":
+            code.emit_fallible(core.Op.UPPER_BOUND, number.address, bound.address, closed)
+            upper = largest
+        return [ClockUse(each, lower, upper) for each in range(number.low, number.high + 1)]

@@ -1,0 +1,199 @@
+"""Makes the processes of a network from its templates, and compiles the whole."""
+
+from collections.abc import Iterable
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+from candle_build.automata import expressions as x
+from candle_build.automata.network import Instantiation, Network, Template
+from candle_build.automata.statements import ChannelPriorities, Declaration, Parameter
+from candle_build.checker.lowering.assembler import Assembler, StateCell
+from candle_build.checker.lowering.declarations import Declarations
+from candle_build.checker.lowering.expressions import Expressions
+from candle_build.checker.lowering.processes import CompiledProcess, ProcessCompiler
+from candle_build.checker.lowering.symbols import (
+    Place,
+    ProcessSet,
+    ProcessSymbol,
+    Scalar,
+    Scope,
+    kind_of,
+    same_shape,
+    size_of,
+)
+from candle_build.checker.native import core
+from candle_build.diagnostics import did_you_mean
+
+MAX_PROCESSES = 2000
+
+
+class _Maker(NamedTuple):
+    """Something that the system line can name, with the scope of its definition."""
+
+    definition: Template | Instantiation
+    scope: Scope
+
+
+class CompiledNetwork:
+    def __init__(self, network: Network) -> None:
+        self.code = Assembler()
+        self.expressions = Expressions(self.code)
+        self.processes: list[CompiledProcess] = []
+        self._declarations = Declarations(self.expressions)
+        self._compiler = ProcessCompiler(self.expressions)
+        self.edges = self._compiler.edges
+        self._channel_priorities: dict[int, int] = {}
+        self._default_priority = 0
+        self._prioritised = len(network.processes) > 1
+
+        globals_ = Scope(self._declarations.predeclared())
+        self._makers: dict[str, _Maker] = {}
+        self._declare(network.declarations, globals_)
+        for template in network.templates:
+            self._add_maker(template, globals_)
+        system = Scope(globals_)
+        self._declare(network.system_declarations, system)
+        self.query_scope = Scope(system)
+        for priority, level in enumerate(network.processes):
+            for name in level:
+                self._start(name, priority)
+
+        self._initialise = self.code.offset
+        for place, value, scope in self._declarations.late_initialisers:
+            self.expressions.initialise(place, value, scope)
+        self.code.halt(0)
+
+    def native(self) -> core.Network:
+        """The network, with the code of every query compiled so far."""
+        code, read = self.code, self.expressions.read_variables
+        cells = [
+            # A meta variable is kept in the state after all if anything depends on it.
+            core.Cell(
+                c.scalar.low, c.scalar.high, c.initial, not c.meta_owner or c.meta_owner in read
+            )
+            for c in code.cells
+        ]
+        channels = [
+            core.Channel(channel.broadcast, self._channel_priorities.get(n, self._default_priority))
+            for n, channel in enumerate(code.channels)
+        ]
+        return core.Network(
+            code.words,
+            code.scratch_memory(),
+            cells,
+            self._initialise,
+            len(code.clocks) - 1,
+            [process.native for process in self.processes],
+            [edge.native for edge in self.edges],
+            channels,
+            self._default_priority,
+            self._prioritised,
+        )
+
+    def _declare(
+        self, items: Iterable[Declaration | Instantiation], scope: Scope, owner: str = ""
+    ) -> None:
+        for item in items:
+            if isinstance(item, Instantiation):
+                self._maker(item.template)
+                self._add_maker(item, scope)
+            elif isinstance(item, ChannelPriorities):
+                self._rank_channels(item, scope)
+            else:
+                self._declarations.declare(item, scope, owner)
+
+    def _rank_channels(self, priorities: ChannelPriorities, scope: Scope) -> None:
+        if self._channel_priorities:
+            raise self.code.error("channel priorities are already declared")
+        self._prioritised = True
+        for priority, level in enumerate(priorities.levels):
+            for entry in level:
+                if entry is None:
+                    self._default_priority = priority
+                    continue
+                place = self.expressions.place(entry, scope)
+                if kind_of(place.layout) != "chan" or place.offset:
+                    raise self.code.error(f"'{place.name}' is not a fixed channel")
+                numbers = range(place.base, place.base + size_of(place.layout))
+                self._channel_priorities.update(dict.fromkeys(numbers, priority))
+
+    def _add_maker(self, definition: Template | Instantiation, scope: Scope) -> None:
+        if definition.name in self._makers:
+            raise self.code.error(f"there is already a template or process '{definition.name}'")
+        self._makers[definition.name] = _Maker(definition, scope)
+
+    def _maker(self, name: x.Name) -> _Maker:
+        self.code.at = name.at or self.code.at
+        if name.name not in self._makers:
+            fix = did_you_mean(name.name, self._makers)
+            raise self.code.error(f"undeclared template or process '{name.name}'", fix)
+        return self._makers[name.name]
+
+    def _start(self, name: x.Name, priority: int) -> None:
+        """A name with parameters left open starts one process for each value of them."""
+        maker = self._maker(name)
+        parameters = maker.definition.parameters
+        if any(parameter.reference for parameter in parameters):
+            raise self.code.error(f"'{name.name}' has a reference parameter, so needs arguments")
+        domains = [self.expressions.domain(p.type, maker.scope) for p in parameters]
+        self.code.at = name.at or self.code.at
+        if len(self.processes) + prod(map(len, domains)) > MAX_PROCESSES:
+            raise self.code.error(f"the system has more than {MAX_PROCESSES} processes")
+        members = {}
+        for values in product(*domains):
+            title = f"{name.name}({', '.join(map(str, values))})" if values else name.name
+            arguments = tuple(map(x.Constant, values))
+            members[values] = self._make(title, maker, arguments, Scope(), priority)
+        self.code.at = name.at or self.code.at
+        symbol = ProcessSet(members) if parameters else members[()]
+        self._declarations.define(self.query_scope, name.name, symbol)
+
+    def _make(
+        self,
+        title: str,
+        maker: _Maker,
+        arguments: tuple[x.Expression, ...],
+        caller: Scope,
+        priority: int,
+    ) -> ProcessSymbol:
+        definition, scope = maker.definition, Scope(maker.scope)
+        if len(arguments) != len(definition.parameters):
+            counts = f"{len(definition.parameters)} arguments, not {len(arguments)}"
+            raise self.code.error(f"'{definition.name}' takes {counts}")
+        for parameter, argument in zip(definition.parameters, arguments, strict=True):
+            constant = parameter.constant or isinstance(definition, Instantiation)
+            place = self._bind(title, parameter, constant, argument, caller, scope)
+            self._declarations.define(scope, parameter.name, place)
+        if isinstance(definition, Instantiation):
+            inner = self._maker(definition.template)
+            return self._make(title, inner, definition.arguments, scope, priority)
+
+        self._declare(definition.declarations, scope, f"{title}.")
+        names = {location.name: n for n, location in enumerate(definition.locations)}
+        symbol = ProcessSymbol(title, len(self.processes), len(self.code.cells), names, scope)
+        self.code.cells.append(StateCell("", Scalar("int", 0, len(names) - 1), 0, None))
+        self.processes.append(self._compiler.compile(symbol, definition, priority))
+        return symbol
+
+    def _bind(
+        self,
+        title: str,
+        parameter: Parameter,
+        constant: bool,
+        argument: x.Expression,
+        caller: Scope,
+        scope: Scope,
+    ) -> Place:
+        layout = self._declarations.layout(parameter.type, constant, scope)
+        names_something = isinstance(argument, x.Name | x.Index | x.Member)
+        if (parameter.reference and names_something) or kind_of(layout) != "data":
+            place = self.expressions.place(argument, caller)
+            if place.offset or not same_shape(place.layout, layout):
+                raise self.code.error(f"'{place.name}' cannot be bound to '{parameter.name}'")
+            return place
+        if parameter.reference and not parameter.constant:
+            raise self.code.error(f"'{parameter.name}' is a reference, and needs a variable")
+        qualifier = "const" if constant else None
+        name = f"{title}.{parameter.name}"
+        return self._declarations.variable(name, layout, argument, qualifier, caller)
