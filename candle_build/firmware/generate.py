@@ -94,16 +94,13 @@ def _counts(tables: NodeTables, node: Node) -> Mapping[str, int]:
     return {
         "PROCESSES": len(tables.processes),
         "PLACES": len(tables.places),
-        "INITIAL_PLACES": len(tables.initial),
         "RECEIVERS": sum(len(row.receivers) + 1 for row in tables.messages if row.receivers),
         "TIMERS": len(tables.timers),
         "CASES": sum(evaluation.tested for evaluation in tables.evaluations),
         "BUDGETS": len(tables.budgets),
         "BACKUPS": tables.backups,
-        "TURNS": len(tables.turns),
         "SLOTS": len(tables.slots),
         "CONTROLLERS": len(tables.controllers),
-        "BUS_MESSAGES": len(on_bus),
         "INBOX_FRAMES": inbox,
         "OUTBOX_FRAMES": sum(row.outbox is not None for row in on_bus),
         "HEARS_ITSELF": int(bool(echoed)),
@@ -119,15 +116,10 @@ def _types(tables: NodeTables, node: Node) -> Mapping[str, int]:
     # No table is longer than these, and one more value is needed for CANDLE_NONE.
     rows = max(2 * len(tables.places), tables.target_count + 1, len(tables.variables) + 1)
     longest_budget = max((row.time.high for row in tables.budgets), default=0) + node.tick_us
-    inspected = (node.variables.get(row.expression) for row in tables.evaluations)
-    wide = any(variable and variable.length == 4 for variable in inspected) or any(
-        not -(1 << 31) <= value < 1 << 31 for value in tables.arm_values
-    )
     return {
         "index": bits(rows, 8, 16, 32),
         "ticks": bits(max((row.ticks for row in tables.timers), default=0), 8, 16, 32),
         "counts": bits(2 * longest_budget * node.board.counts_per_us, 32, 64),
-        "value": 64 if wide else 32,
     }
 
 

@@ -29,7 +29,7 @@ def _received(compiled: CompiledSystem, node: Node, channel: str) -> set[str]:
 
 
 def node_limits(compiled: CompiledSystem, node: Node, findings: Findings) -> Limits:
-    """The model's tick lies the lag before the hardware's, so its deadlines come that much sooner."""
+    """The model's tick lies the lag before the hardware's, and so do its deadlines."""
     system = compiled.system
     lag_us = 0
     for channel in (system.channels[name] for name in node.controllers):

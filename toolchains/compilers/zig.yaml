@@ -10,5 +10,5 @@ compile:
   - -fno-sanitize=undefined
   - -fno-stack-protector
   - -fno-unwind-tables
-link: [-Oz, -g, "-Wl,--gc-sections"]
+link: [-Oz, -g, "-Wl,--gc-sections", "-Wl,--entry=candle_reset"]
 libraries: []

@@ -9,8 +9,9 @@
     .syntax unified
     .arm
 
-    .macro function name
-    .section .text.\name, "ax", %progbits
+    /* The supplied linker script puts .text.candle_low below the read-protection word. */
+    .macro function name, section=.text.candle_low
+    .section \section\().\name, "ax", %progbits
     .balign 4
     .global \name
     .type \name, %function
@@ -29,9 +30,9 @@
     msr cpsr_c, r0
     bx lr
 
-    function candle_interrupt_entry
-    sub lr, lr, #4
 #if CANDLE_PREEMPTIVE
+    function candle_interrupt_entry, .text
+    sub lr, lr, #4
     /* A saved context, from its lowest word: CPSR, pc, r0 to r12, lr. */
     msr cpsr_c, #SYSTEM_MODE_MASKED
     push {r0-r12, lr}
@@ -53,6 +54,8 @@
     msr cpsr_c, #IRQ_MODE_MASKED
     movs pc, lr
 #else
+    function candle_interrupt_entry
+    sub lr, lr, #4
     push {r0-r3, r12, lr}
     bl candle_serve_interrupt
     ldmia sp!, {r0-r3, r12, pc}^

@@ -68,7 +68,7 @@ static uint32_t identifier_in(uint32_t buffer)
 static uint32_t append_filters(uint32_t first_word, bool extended)
 {
     uint32_t word = first_word;
-    for (uint32_t i = 0u; i != CANDLE_BUS_MESSAGES; i++) {
+    for (uint32_t i = 0u; candle_messages[i].controller != CANDLE_NONE; i++) {
         const candle_message_t *message = &candle_messages[i];
         const candle_controller_t *controller = &candle_controllers[message->controller];
         if ((message->first_receiver != CANDLE_NONE) && (controller->extended == extended)) {

@@ -78,7 +78,7 @@ static void set_filters(uint32_t controller)
     const bool extended = candle_controllers[controller].extended;
     const uint32_t per_bank = extended ? 2u : 4u;
     uint32_t count = 0u;
-    for (uint32_t i = 0u; i != CANDLE_BUS_MESSAGES; i++) {
+    for (uint32_t i = 0u; candle_messages[i].controller != CANDLE_NONE; i++) {
         const candle_message_t *message = &candle_messages[i];
         if ((message->controller == controller) && (message->first_receiver != CANDLE_NONE)) {
             const uint32_t bank =

@@ -38,7 +38,7 @@ void candle_accept(uint32_t controller, uint32_t identifier, uint32_t length,
                    const candle_payload_t *payload)
 {
     if ((CANDLE_INBOX_FRAMES != 0u) && keeping_frames) {
-        for (uint32_t i = 0u; i != CANDLE_BUS_MESSAGES; i++) {
+        for (uint32_t i = 0u; candle_messages[i].controller != CANDLE_NONE; i++) {
             const candle_message_t *message = &candle_messages[i];
             if ((message->identifier == identifier) && (message->controller == controller) &&
                 (message->first_receiver != CANDLE_NONE)) {
@@ -79,8 +79,11 @@ uint32_t candle_bus_collect(bool listening)
             candle_raise(CANDLE_FAULT_BUS_OFF, candle_controllers[i].port);
         }
     }
-    const uint32_t count = inbox_count;
-    inbox_count = 0u;
+    uint32_t count = 0u;
+    if (CANDLE_INBOX_FRAMES != 0u) {
+        count = inbox_count;
+        inbox_count = 0u;
+    }
     return count;
 }
 
@@ -95,7 +98,7 @@ void candle_bus_stage(const candle_message_t *message, const candle_payload_t *p
 static void offer_staged(bool last_try)
 {
     any_staged = false;
-    for (uint32_t i = 0u; i != CANDLE_BUS_MESSAGES; i++) {
+    for (uint32_t i = 0u; candle_messages[i].controller != CANDLE_NONE; i++) {
         const candle_message_t *message = &candle_messages[i];
         const uint32_t slot = message->outbox;
         if ((slot != CANDLE_NONE) && staged[slot]) {

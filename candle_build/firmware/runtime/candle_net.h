@@ -42,7 +42,8 @@ typedef struct {
     uint8_t size;
 } candle_variable_t;
 
-/* Sorted by controller and then by identifier. Local messages come last. */
+/* Sorted by controller and then by identifier. Local messages come last, and then a row with no
+ * controller. */
 typedef struct {
     uint32_t identifier;
     uint8_t length;
@@ -85,23 +86,24 @@ typedef struct {
     candle_index_t process;
 } candle_slot_t;
 
+extern const candle_index_t candle_process_count;
 extern const candle_place_t candle_places[];
 extern const candle_index_t candle_targets[];
-extern const candle_index_t candle_initial_places[];
+extern const candle_index_t candle_initial_places[]; /* ended by CANDLE_NONE */
 extern const candle_index_t candle_receivers[]; /* runs of places, each ended by CANDLE_NONE */
-extern const candle_value_t candle_arm_values[];
+extern const int32_t candle_arm_values[];
 extern const candle_variable_t candle_variables[];
 extern const candle_message_t candle_messages[];
 extern const candle_controller_t candle_controllers[];
-extern const candle_timer_t candle_timers[];
+extern const candle_timer_t candle_timers[]; /* ended by a `place` of CANDLE_NONE */
 extern const candle_budget_t candle_budgets[];
 extern const candle_stack_t candle_stacks[];
 
 /* In each tick the ready processes of candle_turns run in order, then the slot's owner. */
-extern const candle_index_t candle_turns[];
+extern const candle_index_t candle_turns[]; /* ended by CANDLE_NONE */
 extern const candle_slot_t candle_slots[];
 
 /* Calls the function of a computation, or reads the variable of a `case`. */
-candle_value_t candle_evaluate(uint32_t candle_place);
+int32_t candle_evaluate(uint32_t candle_place);
 
 #endif

@@ -2,8 +2,7 @@
 #include "candle_runtime.h"
 
 uint8_t candle_marking[CANDLE_PLACES];
-candle_index_t candle_active[CANDLE_PROCESSES];
-candle_value_t candle_values[CANDLE_PROCESSES];
+int32_t candle_values[CANDLE_PROCESSES];
 
 static candle_ticks_t ticks_left[CANDLE_ROOM(CANDLE_TIMERS)];
 static uint8_t backups[CANDLE_ROOM(CANDLE_BACKUPS)][CANDLE_MAX_PAYLOAD];
@@ -153,7 +152,7 @@ static void send(const candle_place_t *place)
 static uint32_t next_to_settle(void)
 {
     uint32_t first_send = CANDLE_NONE;
-    for (uint32_t process = 0u; process < CANDLE_PROCESSES; process++) {
+    for (uint32_t process = 0u; process < candle_process_count; process++) {
         const uint32_t number = candle_active[process];
         if (number != CANDLE_NONE) {
             const uint32_t kind = candle_places[number].kind;
@@ -187,7 +186,7 @@ static void settle(void)
 
 static void count_down_timers(void)
 {
-    for (uint32_t i = 0u; i != CANDLE_TIMERS; i++) {
+    for (uint32_t i = 0u; candle_timers[i].place != CANDLE_NONE; i++) {
         const uint32_t number = candle_timers[i].place;
         if (candle_marking[number] == CANDLE_MARKED) {
             ticks_left[i]--;
@@ -198,7 +197,7 @@ static void count_down_timers(void)
     }
 }
 
-static void take_frames(const candle_frame_t *frames, uint32_t frame_count)
+static void take_frames(uint32_t frame_count)
 {
     for (uint32_t i = 0u; i != CANDLE_RECEIVERS; i++) {
         const uint32_t number = candle_receivers[i];
@@ -207,8 +206,8 @@ static void take_frames(const candle_frame_t *frames, uint32_t frame_count)
         }
     }
     for (uint32_t i = 0u; i < frame_count; i++) {
-        deliver(&candle_messages[frames[i].message], &frames[i].payload, CANDLE_ELIGIBLE,
-                CANDLE_NONE);
+        const candle_frame_t *frame = &candle_inbox[i];
+        deliver(&candle_messages[frame->message], &frame->payload, CANDLE_ELIGIBLE, CANDLE_NONE);
         settle();
     }
 }
@@ -225,7 +224,7 @@ static bool fire_if_eligible(uint32_t number)
 static void fire_finished_computations(void)
 {
     bool fired = false;
-    for (uint32_t process = 0u; process < CANDLE_PROCESSES; process++) {
+    for (uint32_t process = 0u; process < candle_process_count; process++) {
         fired = fire_if_eligible(candle_active[process]) || fired;
     }
     if (fired) {
@@ -237,7 +236,7 @@ static void fire_finished_computations(void)
 static void fire_expired_timers(void)
 {
     bool fired = false;
-    for (uint32_t i = 0u; i != CANDLE_TIMERS; i++) {
+    for (uint32_t i = 0u; candle_timers[i].place != CANDLE_NONE; i++) {
         fired = fire_if_eligible(candle_timers[i].place) || fired;
     }
     if (fired) {
@@ -247,18 +246,18 @@ static void fire_expired_timers(void)
 
 void candle_react_first(void)
 {
-    for (uint32_t i = 0u; i != CANDLE_INITIAL_PLACES; i++) {
+    for (uint32_t i = 0u; candle_initial_places[i] != CANDLE_NONE; i++) {
         mark(candle_initial_places[i]);
     }
     settle();
 }
 
-void candle_react(const candle_frame_t *frames, uint32_t frame_count)
+void candle_react(uint32_t frame_count)
 {
     /* First, so that a timer marked in this reaction is not counted down in it. */
     count_down_timers();
     if ((CANDLE_INBOX_FRAMES != 0u) && (frame_count != 0u)) {
-        take_frames(frames, frame_count);
+        take_frames(frame_count);
     }
     fire_finished_computations();
     fire_expired_timers();

@@ -25,17 +25,14 @@ typedef struct {
 
 extern uint8_t candle_marking[CANDLE_PLACES];
 
-/* Besides receives and timers a process has at most one marked place: this one, or CANDLE_NONE. */
-extern candle_index_t candle_active[CANDLE_PROCESSES];
-
 /* What the `case` of each process is testing. */
-extern candle_value_t candle_values[CANDLE_PROCESSES];
+extern int32_t candle_values[CANDLE_PROCESSES];
 
 /* Step 1 of the tick contract. */
 void candle_react_first(void);
 
-/* Steps 2 to 4. */
-void candle_react(const candle_frame_t *frames, uint32_t frame_count);
+/* Steps 2 to 4, with the first `frame_count` frames of candle_inbox. */
+void candle_react(uint32_t frame_count);
 
 /* ---- candle_bus.c ---- */
 
@@ -49,6 +46,9 @@ void candle_bus_stage(const candle_message_t *message, const candle_payload_t *p
 void candle_bus_release(void);
 
 /* ---- candle_scheduler.c ---- */
+
+/* Besides receives and timers a process has at most one marked place: this one, or CANDLE_NONE. */
+extern candle_index_t candle_active[];
 
 void candle_scheduler_start(void);
 

@@ -4,6 +4,8 @@
  * the tick's slot. Cooperative processes run in the main loop, and the others on their own stacks. */
 #include "candle_runtime.h"
 
+candle_index_t candle_active[CANDLE_PROCESSES];
+
 static candle_index_t slot;
 static uint8_t slot_ticks_used;
 
@@ -25,7 +27,7 @@ static bool is_ready(uint32_t process)
 
 static uint32_t whose_turn(void)
 {
-    for (uint32_t i = 0u; i != CANDLE_TURNS; i++) {
+    for (uint32_t i = 0u; candle_turns[i] != CANDLE_NONE; i++) {
         if (is_ready(candle_turns[i])) {
             return candle_turns[i];
         }
@@ -79,7 +81,7 @@ static void compute(uint32_t process)
 {
     const uint32_t number = candle_active[process];
     candle_port_unlock();
-    const candle_value_t value = candle_evaluate(number);
+    const int32_t value = candle_evaluate(number);
     candle_port_lock();
     /* A cooperative computation that overran may have been unmarked in the meantime. */
     if (candle_marking[number] == CANDLE_RUNNING) {

@@ -34,7 +34,7 @@ void candle_tick(void)
     if (phase == REACTING) {
         candle_scheduler_check_stacks();
         candle_scheduler_close_tick();
-        candle_react(candle_inbox, (CANDLE_CONTROLLERS != 0u) ? candle_bus_collect(true) : 0u);
+        candle_react((CANDLE_CONTROLLERS != 0u) ? candle_bus_collect(true) : 0u);
         end_reaction();
     } else if (phase == JOINING) {
         if (has_joined()) {
