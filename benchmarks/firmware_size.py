@@ -1,6 +1,6 @@
 """Measures whole images with empty user functions: start-up code, CAN driver and all.
 
-    python benchmarks/firmware_size.py [--compiler gcc|zig]
+    python benchmarks/firmware_size.py [--compiler gcc|zig] [BOARD ...]
 
 The node has N processes, each of which samples a sensor every 10 ms and sends one byte.
 Exits with 1 if a GCC image for the lpc2378 is over its budget.
@@ -83,13 +83,15 @@ def report(board: str, compiler: str) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--compiler", choices=COMPILERS, default="gcc")
-    compiler = parser.parse_args().compiler
+    parser.add_argument("boards", nargs="*", default=BOARDS)
+    arguments = parser.parse_args()
+    compiler = arguments.compiler
     print(
         "| Board | Compiler | Flash | Static RAM | Both | Second process | Each further | Stacks |"
     )
     print("| --- " * 8 + "|")
-    within_budget = {board: report(board, compiler) for board in BOARDS}
-    return int(compiler == "gcc" and not within_budget["lpc2378"])
+    within_budget = {board: report(board, compiler) for board in arguments.boards}
+    return int(compiler == "gcc" and not within_budget.get("lpc2378", True))
 
 
 if __name__ == "__main__":

@@ -5,9 +5,10 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
+import SCons.Node.FS
 import SCons.Script
 
 from candle_build.build import verification
@@ -53,8 +54,8 @@ def _candle_system(
     **overrides: Any,
 ) -> list[Any]:
     """Declares a system's images and checks. Returns the .hex files."""
-    env = env.Clone(**overrides) if overrides else env
     with _diagnosed():
+        env = _overridden(env, overrides)
         system = _declare(env, program, sources, arch)
         # A dict drops the warnings that the front end has already passed on.
         for warning in dict.fromkeys(system.compiled.warnings + check_firmware(system.compiled)):
@@ -116,6 +117,15 @@ def _diagnosed() -> Iterator[None]:
         SCons.Script.Exit(_BAD_INPUT)
 
 
+def _overridden(env: Any, overrides: Mapping[str, Any]) -> Any:
+    """Construction variables are in capitals, so any other keyword is a slip."""
+    for name in overrides:
+        if not name.isupper():
+            fix = did_you_mean(name, ("sources", "arch", "props"))
+            raise input_error(_caller(), f"CandleSystem has no argument '{name}'", fix)
+    return env.Clone(**overrides) if overrides else env
+
+
 def _declare(env: Any, program: Any, sources: Mapping[str, Any] | None, arch: Any) -> _Declared:
     program = _source(env, program)
     arch = _source(env, arch) if arch else program.dir.File(f"{Path(program.name).stem}.arch")
@@ -129,7 +139,9 @@ def _declare(env: Any, program: Any, sources: Mapping[str, Any] | None, arch: An
 
 def _source(env: Any, name: Any) -> Any:
     """The file that the user edits, even where a VariantDir stands in for its folder."""
-    entries = env.arg2nodes(name, env.fs.Entry)
+    name = os.fspath(name) if isinstance(name, PurePath) else name
+    is_name = isinstance(name, str | list | SCons.Node.FS.Base)
+    entries = env.arg2nodes(name, env.fs.Entry) if is_name else []
     if len(entries) != 1 or os.path.isdir(entries[0].abspath):
         raise input_error(_caller(), f"'{name}' is not one file")
     file = env.File(entries[0])

@@ -41,16 +41,14 @@ def function_declarations(node: Node, nets: list[Net], findings: Findings) -> li
             continue
         given = [_parameter_type(node, argument) for argument in call.arguments]
         earlier = signatures.setdefault(call.function, given)
-        for index, argument in enumerate(call.arguments):
-            if given[index] != earlier[index]:
+        for number, (here, before) in enumerate(zip(given, earlier, strict=True), 1):
+            if here != before:
                 findings.error(
                     transition.at,
-                    f"argument {index + 1} of '{call.function}' is '{given[index]}' here, "
-                    f"and '{earlier[index]}' in an earlier call",
+                    f"argument {number} of '{call.function}' is '{here}' here, "
+                    f"and '{before}' in an earlier call",
                     "a variable is passed by address and a constant by value: use two functions",
                 )
-            elif isinstance(argument, int) and not -(1 << 31) <= argument < 1 << 31:
-                findings.error(transition.at, f"{argument} does not fit an {_CONSTANT_TYPE}")
     return [_declaration(node.functions[name], types) for name, types in signatures.items()]
 
 

@@ -145,7 +145,8 @@ class Contract:
         self.log = defaultdict(list)
 
     def run(self, frames):
-        for self.tick in range(TICKS):  # noqa: B020
+        for tick in range(TICKS):
+            self.tick = tick
             self.staged = {}
             self.react(frames.get(self.tick, []))
             for name in sorted(self.staged):

@@ -15,7 +15,7 @@ def test_these_tests_run_under_the_sanitizers(tmp_path):
     if not sanitizer_flags():
         pytest.skip("the host compiler has no ASan and UBSan")
     node = single(tmp_path, "f()", {"f": 'show("x", (&candle_process_count)[1]);'}, "")
-    with pytest.raises(AssertionError, match="AddressSanitizer|runtime error"):
+    with pytest.raises(AssertionError, match=r"AddressSanitizer|runtime error"):
         node.run(1)
 
 

@@ -83,8 +83,8 @@ void candle_port_request_switch(void)
 
 /* Bit 4 of EXC_RETURN is clear if the context has floating-point state. */
 #ifdef __ARM_FP
-#define SAVE_FLOATING_POINT "tst lr, #16\n it eq\n vstmdbeq r0!, {s16-s31}\n"
-#define LOAD_FLOATING_POINT "tst lr, #16\n it eq\n vldmiaeq r0!, {s16-s31}\n"
+#define SAVE_FLOATING_POINT "tst lr, 16\n it eq\n vstmdbeq r0!, {s16-s31}\n"
+#define LOAD_FLOATING_POINT "tst lr, 16\n it eq\n vldmiaeq r0!, {s16-s31}\n"
 #else
 #define SAVE_FLOATING_POINT ""
 #define LOAD_FLOATING_POINT ""

@@ -81,13 +81,13 @@ void candle_port_sleep(void)
 #define CONTEXT_WORDS 16u
 
 #define CPSR_SYSTEM_MODE 0x1Fu
-#define CPSR_THUMB 0x20u
+#define CPSR_THUMB_SHIFT 5u
 
 uint32_t *candle_port_new_context(uint32_t *top, void (*entry)(void))
 {
     const uint32_t address = (uint32_t)entry;
     uint32_t *context = top - CONTEXT_WORDS;
-    context[CONTEXT_CPSR] = CPSR_SYSTEM_MODE | (((address & 1u) != 0u) ? CPSR_THUMB : 0u);
+    context[CONTEXT_CPSR] = CPSR_SYSTEM_MODE | ((address & 1u) << CPSR_THUMB_SHIFT);
     context[CONTEXT_PC] = address & ~1u;
     return context;
 }

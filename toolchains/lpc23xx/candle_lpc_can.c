@@ -53,7 +53,7 @@
 
 static uint32_t base_of(uint32_t controller)
 {
-    const bool second = (CANDLE_USES_CAN_1 != 0u) && (candle_controllers[controller].port == 1u);
+    const bool second = (CANDLE_USES_CAN_1 != 0) && (candle_controllers[controller].port == 1u);
     return second ? CAN2_BASE : CAN1_BASE;
 }
 

@@ -39,6 +39,7 @@
 #define TSR_TXOK(n) ((uint32_t)0x02u << (8u * (n)))
 #define TSR_ABRQ(n) ((uint32_t)0x80u << (8u * (n)))
 #define TSR_TME(n) ((uint32_t)0x04000000u << (n))
+#define TSR_TME_ALL 0x1C000000u
 #define RF0R_FMP 0x03u
 #define RF0R_FOVR 0x10u
 #define RF0R_RFOM 0x20u
@@ -57,10 +58,12 @@
 
 #define MAILBOXES 3u
 #define BANKS_PER_CONTROLLER 14u
+#define STANDARD_PER_BANK ((uint32_t)4u)
+#define EXTENDED_PER_BANK ((uint32_t)2u)
 
 static uint32_t base_of(uint32_t controller)
 {
-    const bool second = (CANDLE_USES_CAN_1 != 0u) && (candle_controllers[controller].port == 1u);
+    const bool second = (CANDLE_USES_CAN_1 != 0) && (candle_controllers[controller].port == 1u);
     return second ? CAN2_BASE : CAN1_BASE;
 }
 
@@ -76,7 +79,7 @@ static uint32_t identifier_register(const candle_message_t *message)
 static void set_filters(uint32_t controller)
 {
     const bool extended = candle_controllers[controller].extended;
-    const uint32_t per_bank = extended ? 2u : 4u;
+    const uint32_t per_bank = extended ? EXTENDED_PER_BANK : STANDARD_PER_BANK;
     uint32_t count = 0u;
     for (uint32_t i = 0u; candle_messages[i].controller != CANDLE_NONE; i++) {
         const candle_message_t *message = &candle_messages[i];
@@ -107,7 +110,7 @@ static void set_filters(uint32_t controller)
 void candle_can_start(void)
 {
     FMR |= FMR_FINIT;
-    if (CANDLE_USES_CAN_1 != 0u) {
+    if (CANDLE_USES_CAN_1 != 0) {
         FMR = (FMR & ~FMR_CAN2SB) | ((uint32_t)BANKS_PER_CONTROLLER << 8u);
     }
     FA1R = 0u;
@@ -214,27 +217,28 @@ bool candle_can_send(const candle_message_t *message, const candle_payload_t *pa
     const uint32_t base = base_of(message->controller);
     const uint32_t identifier = identifier_register(message);
     const uint32_t status = TSR(base);
-    uint32_t aborts = 0u;
-    bool queued = false;
+    const bool room = (status & TSR_TME_ALL) != 0u;
     (void)accept_sent_frames(message->controller, status);
-    for (uint32_t n = 0u; n < MAILBOXES; n++) {
+    if (room) {
+        uint32_t n = 0u;
+        while ((status & TSR_TME(n)) == 0u) {
+            n++;
+        }
         const uint32_t mailbox = TX_MAILBOX(base, n);
-        if ((status & TSR_TME(n)) == 0u) {
-            aborts |= ((IR(mailbox) & ~IR_TXRQ) == identifier) ? TSR_ABRQ(n) : 0u;
-        } else if (!queued) {
-            DTR(mailbox) = message->length;
-            DLR(mailbox) = payload->words[0];
-            DHR(mailbox) = payload->words[1];
-            IR(mailbox) = identifier | IR_TXRQ;
-            queued = true;
-        } else {
-            /* Another free mailbox. */
+        DTR(mailbox) = message->length;
+        DLR(mailbox) = payload->words[0];
+        DHR(mailbox) = payload->words[1];
+        IR(mailbox) = identifier | IR_TXRQ;
+    }
+    if ((status & TSR_TME_ALL) != TSR_TME_ALL) {
+        for (uint32_t n = 0u; n < MAILBOXES; n++) {
+            const bool waiting = (status & TSR_TME(n)) == 0u;
+            if (waiting && ((IR(TX_MAILBOX(base, n)) & ~IR_TXRQ) == identifier)) {
+                TSR(base) = TSR_ABRQ(n);
+            }
         }
     }
-    if (aborts != 0u) {
-        TSR(base) = aborts;
-    }
-    return queued;
+    return room;
 }
 
 void candle_can_stop(void)

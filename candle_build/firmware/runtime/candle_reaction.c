@@ -5,7 +5,6 @@ uint8_t candle_marking[CANDLE_PLACES];
 int32_t candle_values[CANDLE_PROCESSES];
 
 static candle_ticks_t ticks_left[CANDLE_ROOM(CANDLE_TIMERS)];
-static uint8_t backups[CANDLE_ROOM(CANDLE_BACKUPS)][CANDLE_MAX_PAYLOAD];
 
 /* Copies `length` bytes into `size`, filling up with zeros. */
 static void copy_padded(uint8_t *to, uint32_t size, const uint8_t *from, uint32_t length)
@@ -22,6 +21,7 @@ static void exchange_backups(const candle_place_t *place, bool restoring)
 {
     const bool computes = (place->kind == CANDLE_CALL) || (place->kind == CANDLE_TESTED_CALL);
     if (computes && (place->operand != CANDLE_NONE)) {
+        static uint8_t backups[CANDLE_ROOM(CANDLE_BACKUPS)][CANDLE_MAX_PAYLOAD];
         const candle_budget_t *budget = &candle_budgets[place->operand];
         for (uint32_t i = 0u; i < budget->variable_count; i++) {
             const uint32_t number = budget->first_variable + i;
@@ -184,17 +184,21 @@ static void settle(void)
     }
 }
 
-static void count_down_timers(void)
+/* Returns whether any has expired. */
+static bool count_down_timers(void)
 {
+    bool expired = false;
     for (uint32_t i = 0u; candle_timers[i].place != CANDLE_NONE; i++) {
         const uint32_t number = candle_timers[i].place;
         if (candle_marking[number] == CANDLE_MARKED) {
             ticks_left[i]--;
             if (ticks_left[i] == 0u) {
                 candle_marking[number] = CANDLE_ELIGIBLE;
+                expired = true;
             }
         }
     }
+    return expired;
 }
 
 static void take_frames(uint32_t frame_count)
@@ -212,20 +216,15 @@ static void take_frames(uint32_t frame_count)
     }
 }
 
-static bool fire_if_eligible(uint32_t number)
-{
-    const bool eligible = (number != CANDLE_NONE) && (candle_marking[number] == CANDLE_ELIGIBLE);
-    if (eligible) {
-        fire(number);
-    }
-    return eligible;
-}
-
 static void fire_finished_computations(void)
 {
     bool fired = false;
     for (uint32_t process = 0u; process < candle_process_count; process++) {
-        fired = fire_if_eligible(candle_active[process]) || fired;
+        const uint32_t number = candle_active[process];
+        if ((number != CANDLE_NONE) && (candle_marking[number] == CANDLE_ELIGIBLE)) {
+            fire(number);
+            fired = true;
+        }
     }
     if (fired) {
         settle();
@@ -235,13 +234,12 @@ static void fire_finished_computations(void)
 /* The outermost timer of a process comes first in the table, and unmarks the others. */
 static void fire_expired_timers(void)
 {
-    bool fired = false;
     for (uint32_t i = 0u; candle_timers[i].place != CANDLE_NONE; i++) {
-        fired = fire_if_eligible(candle_timers[i].place) || fired;
+        if (candle_marking[candle_timers[i].place] == CANDLE_ELIGIBLE) {
+            fire(candle_timers[i].place);
+        }
     }
-    if (fired) {
-        settle();
-    }
+    settle();
 }
 
 void candle_react_first(void)
@@ -255,10 +253,12 @@ void candle_react_first(void)
 void candle_react(uint32_t frame_count)
 {
     /* First, so that a timer marked in this reaction is not counted down in it. */
-    count_down_timers();
+    const bool expired = count_down_timers();
     if ((CANDLE_INBOX_FRAMES != 0u) && (frame_count != 0u)) {
         take_frames(frame_count);
     }
     fire_finished_computations();
-    fire_expired_timers();
+    if (expired) {
+        fire_expired_timers();
+    }
 }

@@ -10,7 +10,7 @@
 /* The length of an array for `count` items, where count may be 0. */
 #define CANDLE_ROOM(count) (((count) == 0u) ? 1u : (count))
 
-/* States of a place. Marking a place always makes it CANDLE_MARKED, which is what makes it fresh. */
+/* States of a place. Marking always sets CANDLE_MARKED, which is what makes a place fresh. */
 #define CANDLE_UNMARKED 0u
 #define CANDLE_MARKED 1u
 #define CANDLE_RUNNING 2u  /* a computation that has started */

@@ -1,13 +1,15 @@
 /* Runs computations between reactions, and watches the time and the stack that they take.
  *
  * All four schedulers are one rule: the first ready process of candle_turns, else the owner of
- * the tick's slot. Cooperative processes run in the main loop, and the others on their own stacks. */
+ * the tick's slot. Cooperative processes run in the main loop, the others on their own stacks. */
 #include "candle_runtime.h"
 
 candle_index_t candle_active[CANDLE_PROCESSES];
 
+/* Set once the main loop finds nothing more to run in this tick. */
+static bool all_done;
+
 static candle_index_t slot;
-static uint8_t slot_ticks_used;
 
 /* The processor time of each process's computation, and when in this tick it was last added to. */
 static candle_counts_t counts_used[CANDLE_PROCESSES];
@@ -15,7 +17,7 @@ static uint32_t charged_until;
 
 static bool is_cooperative(uint32_t process)
 {
-    return (CANDLE_PREEMPTIVE == 0u) || (candle_stacks[process].words == 0u);
+    return (CANDLE_PREEMPTIVE == 0) || (candle_stacks[process].words == 0u);
 }
 
 /* Once a reaction has settled, an active place can only be a computation. */
@@ -58,11 +60,14 @@ static void judge(uint32_t process, uint32_t now, bool finished)
     const uint32_t number = candle_active[process];
     const uint32_t operand = candle_places[number].operand;
     const bool declared = (CANDLE_BUDGETS != 0u) && (operand != CANDLE_NONE);
-    bool overrun = (!declared || is_cooperative(process)) &&
-                   (!finished || (now > CANDLE_COMPUTATION_LIMIT_COUNTS));
+    const bool may_span_ticks = declared && (!is_cooperative(process));
+    const bool in_time = finished && (now <= CANDLE_COMPUTATION_LIMIT_COUNTS);
+    bool overrun = !(may_span_ticks || in_time);
     if (declared && (candle_marking[number] == CANDLE_RUNNING)) {
         const candle_budget_t *budget = &candle_budgets[operand];
-        counts_used[process] += (now > charged_until) ? (now - charged_until) : 0u;
+        if (now > charged_until) {
+            counts_used[process] += now - charged_until;
+        }
         overrun = overrun || (counts_used[process] > budget->most_counts);
         if (finished && (counts_used[process] < budget->least_counts)) {
             candle_raise(CANDLE_FAULT_COMPUTATION_EARLY, number);
@@ -178,11 +183,12 @@ void candle_scheduler_check_stacks(void)
 
 void candle_scheduler_close_tick(void)
 {
-    const uint32_t process = whose_turn();
+    const uint32_t process = all_done ? CANDLE_NONE : whose_turn();
     if (process != CANDLE_NONE) {
         judge(process, CANDLE_TICK_COUNTS, false);
     }
     if (CANDLE_SLOTS != 0u) {
+        static uint8_t slot_ticks_used;
         slot_ticks_used++;
         if (slot_ticks_used == candle_slots[slot].weight) {
             const uint32_t next = (uint32_t)slot + 1u;
@@ -194,6 +200,7 @@ void candle_scheduler_close_tick(void)
 
 void candle_scheduler_open_tick(uint32_t elapsed)
 {
+    all_done = false;
     if (CANDLE_BUDGETS != 0u) {
         charged_until = elapsed;
     }
@@ -205,6 +212,7 @@ void candle_scheduler_step(void)
     candle_port_lock();
     const uint32_t process = whose_turn();
     if (process == CANDLE_NONE) {
+        all_done = true;
         candle_port_sleep();
     } else if (is_cooperative(process)) {
         (void)begin(process);

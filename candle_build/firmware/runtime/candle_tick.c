@@ -7,9 +7,9 @@ static enum { STOPPED, JOINING, REACTING } phase;
  * dropped. So a node acknowledges for a while before it first reacts, and ignores what it hears. */
 static bool has_joined(void)
 {
-    static uint32_t ticks_waited;
     bool joined = true;
     if (CANDLE_CONTROLLERS != 0u) {
+        static uint32_t ticks_waited;
         (void)candle_bus_collect(false);
         joined = ticks_waited == CANDLE_JOINING_TICKS;
         ticks_waited++;

@@ -21,7 +21,7 @@
 #define CRH_PA12_ALTERNATE_OUTPUT 0x000B0000u
 #define BSRR_PULL_PA11_UP 0x00000800u
 
-#define PLL_FACTOR (72000000u / CANDLE_CRYSTAL_HZ)
+#define PLL_FACTOR (72000000u / (uint32_t)CANDLE_CRYSTAL_HZ)
 
 #if ((72000000 % CANDLE_CRYSTAL_HZ) != 0) || (CANDLE_CRYSTAL_HZ < 4500000) ||                     \
     (CANDLE_CRYSTAL_HZ > 16000000)
@@ -37,7 +37,7 @@ void candle_board_start(void)
     candle_rcc_enable(&RCC_CR, RCC_CR_PLLON);
     candle_rcc_run_from_pll(&RCC_CFGR);
 
-    if (CANDLE_USES_CAN_0 != 0u) {
+    if (CANDLE_USES_CAN_0 != 0) {
         RCC_APB2ENR |= APB2ENR_GPIOA;
         RCC_APB1ENR |= APB1ENR_CAN1;
         GPIOA_BSRR = BSRR_PULL_PA11_UP;

@@ -54,14 +54,14 @@ void candle_board_start(void)
     if (CANDLE_CONTROLLERS != 0u) {
         /* CAN1 holds the filters of both controllers. */
         RCC_AHB1ENR |= AHB1ENR_GPIOB;
-        RCC_APB1ENR |= APB1ENR_CAN1 | ((CANDLE_USES_CAN_1 != 0u) ? APB1ENR_CAN2 : 0u);
+        RCC_APB1ENR |= (CANDLE_USES_CAN_1 != 0) ? (APB1ENR_CAN1 | APB1ENR_CAN2) : APB1ENR_CAN1;
         /* A peripheral needs a few cycles after its clock starts. */
         (void)RCC_APB1ENR;
     }
-    if (CANDLE_USES_CAN_0 != 0u) {
+    if (CANDLE_USES_CAN_0 != 0) {
         connect_can_pins(CAN1_RECEIVE_PIN);
     }
-    if (CANDLE_USES_CAN_1 != 0u) {
+    if (CANDLE_USES_CAN_1 != 0) {
         connect_can_pins(CAN2_RECEIVE_PIN);
     }
 }

@@ -1,0 +1,260 @@
+"""Real images, from both compilers, against their chips' registers."""
+
+import pytest
+
+from candle_build.hardware.boards import COMPILERS
+from candle_build.project import load_system
+from tests.firmware.chips import LOG_ADDRESS, Lpc2378, chip_for
+from tests.firmware.controllers import Frame
+from tests.firmware.rig import FAULTS, architecture, cross_compiler, link_image, timed, user_code
+from tests.support import shared_file, write_system
+
+LOGGING_HOOK = f"""
+#define LOG (*(volatile uint32_t *){LOG_ADDRESS}u)
+void candle_on_fault(candle_fault_t fault, uint32_t detail) {{ (void)detail; LOG = fault; }}
+"""
+
+# Each of these is answered with its payload, under an identifier that is one higher.
+ASKED = (0x002, 0x010, 0x120, 0x122, 0x400, 0x7FE)
+OWN, HEARD = 0x500, 0x502
+
+
+def responder(folder, board, port, extended):
+    """Also sends OWN when asked with 0x501, and HEARD when it hears that."""
+    shift = 0x12345000 if extended else 0
+    pairs = {f"Q{n}": (asked, asked + 1) for n, asked in enumerate(ASKED)}
+    pairs |= {"Speaker": (OWN + 1, OWN), "Listener": (OWN, HEARD)}
+    candle = " | ".join(pairs) + " where "
+    for name, (asked, answer) in pairs.items():
+        candle += (
+            f"{name} = loop do rcv(k, M{asked}, v{name}); snd(k, M{answer}, v{name}) end loop "
+        )
+    identifiers = {identifier for pair in pairs.values() for identifier in pair}
+    messages = ", ".join(f"M{i}:6 = {i + shift}" for i in identifiers)
+    arch = architecture(" ".join(pairs), messages, node=f"board : {board}", bps=250_000)
+    arch = arch.replace("CAN_0", f"CAN_{port}") + ("format : extended\n" if extended else "")
+    return load_system(write_system(folder, candle, arch)), shift
+
+
+class Bench:
+    def __init__(self, elf, board, port, shift):
+        self.chip = chip_for(elf, board).boot()
+        self.can = self.chip.can[port]
+        self._shift = shift
+
+    def frame(self, identifier, value=0, **changes):
+        data = bytes([value, 2, 3, 4, 5, 6])
+        fields = {"data": data, "extended": bool(self._shift)} | changes
+        return Frame(identifier + self._shift, **fields)
+
+    def tick(self, *frames):
+        for frame in frames:
+            self.can.deliver(frame)
+        self.chip.tick()
+
+    @property
+    def faults(self):
+        return [FAULTS[number] for number in self.chip.log]
+
+
+@pytest.fixture(
+    scope="module",
+    params=[
+        ("stm32f103", 0, False, "gcc"),
+        ("stm32f103", 0, True, "zig"),
+        ("stm32f405", 1, False, "zig"),
+        ("stm32f405", 0, True, "gcc"),
+        ("lpc2378", 0, False, "gcc"),
+        ("lpc2378", 1, True, "gcc"),
+        ("lpc2378", 1, False, "zig"),
+    ],
+    ids=lambda p: f"{p[0]}-CAN_{p[1]}-{'extended' if p[2] else 'standard'}-{p[3]}",
+)
+def built(request, tmp_path_factory):
+    board, port, extended, compiler = request.param
+    folder = tmp_path_factory.mktemp("responder")
+    compiled, shift = responder(folder, board, port, extended)
+    node = compiled.system.nodes["n"]
+    code = user_code(compiled, node) + LOGGING_HOOK
+    elf = link_image(folder, compiled, node, cross_compiler(compiler), code)
+    return elf, node.board, port, shift
+
+
+@pytest.fixture
+def bench(built):
+    return Bench(*built)
+
+
+def test_the_clocks_give_the_tick_and_the_bit_rate(bench):
+    timer_hz, can_hz = bench.chip.clocks()
+    assert timer_hz / bench.chip.tick_counts() == 1000
+    assert can_hz == bench.chip.board.can_clock_hz
+    assert bench.can.bit_rate(can_hz) == 250_000
+
+
+def test_every_received_identifier_is_answered(bench):
+    for value, asked in enumerate(ASKED):
+        bench.tick(bench.frame(asked, value))
+        assert bench.can.send_all() == [bench.frame(asked + 1, value)]
+    assert bench.faults == []
+
+
+def test_other_frames_take_no_buffer(bench):
+    for identifier in set(range(0x800)) - {*ASKED, OWN, OWN + 1}:
+        bench.can.deliver(bench.frame(identifier))
+    bench.can.deliver(Frame(ASKED[0], extended=not bench.frame(0).extended))
+    assert bench.can.received == []
+
+
+def test_a_remote_frame_is_not_taken_for_data(bench):
+    bench.tick(bench.frame(ASKED[0], remote=True))
+    assert (bench.can.send_all(), bench.faults) == ([], [])
+
+
+def test_all_buffers_are_read_in_one_tick(bench):
+    asked = ASKED[: bench.chip.board.rx_buffers]
+    bench.tick(*map(bench.frame, reversed(asked)))
+    assert bench.can.send_all() == [bench.frame(identifier + 1) for identifier in asked]
+    assert bench.faults == []
+
+
+def test_a_send_replaces_a_waiting_frame_even_with_every_buffer_in_use(bench):
+    for value, asked in enumerate([0x002, 0x010, 0x002, 0x120, 0x010]):
+        bench.tick(bench.frame(asked, value))
+    expected = [bench.frame(0x003, 2), bench.frame(0x011, 4), bench.frame(0x121, 3)]
+    assert (bench.can.send_all(), bench.faults) == (expected, [])
+
+
+def test_a_frame_on_the_wire_is_not_replaced(bench):
+    bench.tick(bench.frame(0x002, 1))
+    bench.can.start_sending()
+    bench.tick(bench.frame(0x002, 2))
+    bench.tick(bench.frame(0x002, 3))
+    assert bench.can.send_all() == [bench.frame(0x003, 1), bench.frame(0x003, 3)]
+
+
+def test_a_node_hears_its_own_frame_once_and_only_after_it_is_sent(bench):
+    bench.tick(bench.frame(OWN + 1, 7))
+    bench.chip.ticks(2)
+    assert bench.can.send_all() == [bench.frame(OWN, 7)]
+    bench.tick()
+    assert bench.can.send_all() == [bench.frame(HEARD, 7)]
+    bench.chip.ticks(2)
+    assert (bench.can.send_all(), bench.faults) == ([], [])
+
+
+def test_a_fourth_waiting_frame_is_a_fault(bench):
+    for asked in ASKED[:4]:
+        bench.tick(bench.frame(asked))
+    assert bench.faults == ["TX_FULL"]
+
+
+def test_an_overrun_is_a_fault_and_reception_goes_on(bench):
+    bench.tick(*[bench.frame(0x002, value) for value in range(4)])
+    assert bench.can.send_all() == [bench.frame(0x003, 0)]
+    bench.tick(bench.frame(0x002, 9))
+    assert (bench.can.send_all(), bench.faults) == ([bench.frame(0x003, 9)], ["RX_OVERRUN"])
+
+
+def test_bus_off_is_a_fault_and_the_controller_recovers(bench):
+    bench.can.go_bus_off()
+    bench.chip.ticks(3)
+    assert set(bench.faults) == {"BUS_OFF"}
+    bench.chip.log.clear()
+    bench.tick(bench.frame(0x002))
+    assert (bench.can.send_all(), bench.faults) == ([bench.frame(0x003)], [])
+
+
+def test_a_wrong_length_is_a_fault(bench):
+    bench.tick(bench.frame(0x002, data=b"\1"))
+    assert bench.faults == ["WRONG_LENGTH"]
+
+
+def test_frames_that_nobody_acknowledges_are_dropped_without_a_fault(bench):
+    for asked in ASKED * 2:
+        bench.tick(bench.frame(asked))
+        bench.can.send_unheard()
+    for _ in range(3):
+        bench.can.send_unheard()
+        bench.tick()
+    assert (bench.can.waiting, bench.faults) == ({}, [])
+
+    # An old error must not cost a frame once somebody listens.
+    bench.tick(bench.frame(0x002), bench.frame(0x010))
+    bench.tick()
+    assert bench.can.send_all() == [bench.frame(0x003), bench.frame(0x011)]
+
+
+def test_an_overflow_of_the_main_stack_halts_the_node_off_the_bus(bench):
+    bench.chip.cpu.mem_write(bench.chip.symbols["candle_main_stack_lowest"], bytes(4))
+    bench.tick()
+    assert bench.faults == ["STACK_OVERFLOW"]
+    assert not bench.can.on_bus
+
+
+def lpc_node(folder, compiler, candle, arch, bodies):
+    compiled = load_system(write_system(folder, candle, arch))
+    node = compiled.system.nodes["n"]
+    code = LOGGING_HOOK + user_code(compiled, node, lambda function: bodies[function.name])
+    return Lpc2378(link_image(folder, compiled, node, cross_compiler(compiler), code), node.board)
+
+
+@pytest.mark.parametrize("compiler", COMPILERS)
+def test_the_arm7_keeps_each_context_across_slots(tmp_path, compiler):
+    def checksum(seed, rounds):
+        a, b = seed, 1
+        for i in range(rounds):
+            a, b = (a * 31 + b + i) % 2**32, b ^ (a >> 3)
+        return a ^ b
+
+    def body(seed, rounds):
+        return f"""uint32_t a = {seed}, b = 1;
+            for (volatile uint32_t i = 0; i < {rounds}; i++) {{
+                const uint32_t old = a; a = a * 31u + b + i; b ^= old >> 3;
+            }}
+            LOG = a ^ b;"""
+
+    candle = "P | Q | R where P = p(); p() Q = q() R = elapse(1ms); r()"
+    processes = {"P": "", "Q": "", "R": "cooperative : true"}
+    keys = {
+        "node": "board : lpc2378\nscheduler : HYBRID",
+        "blocks": timed(p="0 .. 1s", q="0 .. 1s"),
+    }
+    bodies = {"p": body(1, 1500), "q": body(2, 700), "r": body(3, 5)}
+    chip = lpc_node(tmp_path, compiler, candle, architecture(processes, "", **keys), bodies)
+    chip.boot().ticks(30)
+    assert chip.log == [checksum(3, 5), checksum(2, 700), checksum(1, 1500), checksum(1, 1500)]
+
+
+@pytest.mark.parametrize("compiler", COMPILERS)
+def test_the_helpers_that_compilers_call_work_with_no_c_library(tmp_path, compiler):
+    body = """static volatile uint64_t big = 100000000007u; static volatile float third = 0.333f;
+        static struct block { uint8_t bytes[99]; } first = {{1, 2, 3}}, *volatile from = &first;
+        struct block copy = *from, *volatile seen = &copy;
+        *from = (struct block){{0}};
+        LOG = (uint32_t)(big / (big % 1000u + 93u)); LOG = (uint32_t)(third * 1000.5f);
+        LOG = seen->bytes[2]; LOG = from->bytes[2];"""
+    arch = architecture("P", "", node="board : lpc2378")
+    chip = lpc_node(tmp_path, compiler, "P where P = f()", arch, {"f": body}).boot()
+    assert chip.log == [1_000_000_000, 333, 3, 0]
+
+
+def test_an_arm7_exception_reaches_the_hook(tmp_path):
+    arch = architecture("P", "", node="board : lpc2378")
+    data_abort = "((void (*)(void))0x10)();"
+    chip = lpc_node(tmp_path, "auto", "P where P = f()", arch, {"f": data_abort}).boot()
+    assert [FAULTS[number] for number in chip.log] == ["CPU_EXCEPTION"]
+
+
+def test_a_reaction_of_the_flow_sender_takes_few_instructions(tmp_path):
+    compiled = load_system(shared_file("cases/flow.candle"))
+    node = compiled.system.nodes["flow"]
+    elf = link_image(tmp_path, compiled, node, cross_compiler("gcc"), user_code(compiled, node))
+    chip = chip_for(elf, node.board).boot()
+    counts, sent = [], []
+    for _ in range(20):
+        chip.tick()
+        counts.append(chip.reaction_instructions)
+        sent += chip.can[0].send_all()
+    assert sent == [Frame(0, b"\0")] * 2
+    assert max(counts) <= 400

@@ -1,0 +1,54 @@
+"""cppcheck's findings are exactly the deviations that docs/misra.md lists."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from candle_build.project import load_system
+from tests.firmware.rig import architecture, timed, write_node
+from tests.support import ROOT, write_system
+
+EVERY_FEATURE = """P | Q where
+    P = every 5ms do
+          case f(x, 3) when 0 => snd(k, A, x) otherwise => snd(l, L, x) end case
+        end every
+    Q = trap when E => null in
+          loop do select when rcv(k, A, y) => g() when rcv(l, L, z) =>
+            case z when 1 => exit E otherwise => null end case end select end loop
+        end trap"""
+NODES = [("stm32f103", "COOPERATIVE"), ("stm32f405", "HYBRID"), ("lpc2378", "ROUND_ROBIN")]
+
+
+def findings(folder, board, scheduler):
+    keys = {"node": f"board : {board}\nscheduler : {scheduler}", "blocks": timed(f="1us .. 99us")}
+    compiled = load_system(
+        write_system(folder, EVERY_FEATURE, architecture("P Q", "A:3", "L:1", **keys))
+    )
+    sources = [p for p in write_node(folder, compiled, compiled.system.nodes["n"]) if p[-1] == "c"]
+    options = "-q --addon=misra --enable=warning,style,portability --std=c99 -I. -Istartup"
+    options += " --platform=unix32 --max-configs=1 -D__GNUC__ --suppress=knownConditionTrueFalse"
+    command = ["cppcheck", *options.split(), "--template={id} {file}", *sources]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    lines = (line.split(maxsplit=1) for line in (done.stdout + done.stderr).splitlines())
+    return {(rule.removeprefix("misra-c2012-"), Path(file).name) for rule, file in lines}
+
+
+def test_every_deviation_is_documented(tmp_path):
+    if not shutil.which("cppcheck"):
+        pytest.skip("cppcheck is not installed")
+    version = subprocess.run(["cppcheck", "--version"], capture_output=True, text=True).stdout
+    manual = (ROOT / "docs/misra.md").read_text()
+    if f"cppcheck {version.split()[1]})" not in manual:
+        pytest.skip(f"the deviations were listed for another version than {version.strip()}")
+    documented = {
+        (rule, file)
+        for rule, files in re.findall(r"^\| ([\d.]+) \| (.*?) \|", manual, re.M)
+        for file in re.findall(r"`(.*?)`", files)
+    }
+    found = set().union(
+        *(findings(tmp_path / board, board, scheduler) for board, scheduler in NODES)
+    )
+    assert found == documented
