@@ -106,6 +106,7 @@ class NodeCommands:
         return [
             *self._start(),
             *self.compiler.compile_flags,
+            # This also keeps zig's own cache from confusing two projects' relative paths.
             f"-fdebug-prefix-map={self.root}=.",
             f"-I{self.generated}",
             f"-I{self.generated}/{STARTUP_FOLDER}",

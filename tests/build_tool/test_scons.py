@@ -162,6 +162,19 @@ def test_a_projects_own_board_is_used_and_watched(project):
     assert project.images()["node_hearer.hex"].split()[1].startswith(b":104000")
 
 
+def test_two_projects_that_share_a_source_do_not_share_its_object(tmp_path):
+    cross_compiler("zig")
+    (tmp_path / "shared.c").write_text(TALK)
+    images = []
+    for level in "12":
+        project = Project(tmp_path / level)
+        project.edit("my include/level.h", "LEVEL 1", f"LEVEL {level}")
+        project.edit("SConstruct", "my c/talk.c", "../shared.c")
+        project.scons("node_talker.bin", CANDLE_COMPILER="zig")
+        images.append(project.images()["node_talker.bin"])
+    assert images[0] != images[1]
+
+
 def test_several_systems_in_sconscripts_and_a_variant_dir(project):
     write_system(project.folder / "second", CANDLE, ARCH.replace("talker", "other"), stem="two")
     shutil.copy(project.folder / "my c/talk.c", project.folder / "second")

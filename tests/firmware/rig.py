@@ -78,17 +78,24 @@ def run(command, **options):
 def host_compiler():
     for name in (os.environ.get("CC", "cc"), "gcc", "clang", "c++"):
         if found := shutil.which(name):
-            return (found, "-x", "c")
+            return (found,)
     return cross_compiler("zig").command
+
+
+def compile_for_host(folder, options, files, program):
+    # A C++ driver forgets `-x c` after each file.
+    sources = [word for file in files for word in ("-x", "c", file)]
+    run([*host_compiler(), *options, *sources, "-o", program], cwd=folder)
 
 
 @cache
 def sanitizer_flags():
     """Empty where the host compiler has no sanitizers that run."""
     with TemporaryDirectory() as folder:
-        Path(folder, "probe.c").write_text("int main(void) { return 0; }\n")
+        probe = "int __asan_report_present(void); int main() { return __asan_report_present(); }"
+        Path(folder, "probe.c").write_text(probe)
         try:
-            run([*host_compiler(), *SANITIZERS, "probe.c", "-o", "probe"], cwd=folder)
+            compile_for_host(folder, SANITIZERS, ["probe.c"], "probe")
             run([f"{folder}/probe"], env={"ASAN_OPTIONS": "detect_leaks=0"})
         except AssertionError:
             return ()
@@ -137,9 +144,10 @@ class HostNode:
         board = {*self.node.board.port, *self.node.board.startup}
         copied = copied_files(self.node)
         sources = [p for p in paths if p.endswith(".c") and copied.get(p) not in board]
-        options = [*STRICT_FLAGS, *sanitizer_flags(), *flags, "-pthread", "-I.", f"-I{HERE}"]
+        includes = [f"-I{folder}", f"-I{HERE}"]
+        options = [*STRICT_FLAGS, *sanitizer_flags(), *flags, "-pthread", *includes]
         files = [*sources, "user.c", HERE / "host_port.c"]
-        run([*host_compiler(), *options, *files, "-o", self._program], cwd=folder)
+        compile_for_host(folder, options, files, self._program)
 
     def run(self, ticks, frames=None, script=()):
         """What happens in each tick in which anything does.

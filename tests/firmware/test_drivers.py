@@ -205,12 +205,14 @@ def test_the_arm7_keeps_each_context_across_slots(tmp_path, compiler):
         a, b = seed, 1
         for i in range(rounds):
             a, b = (a * 31 + b + i) % 2**32, b ^ (a >> 3)
+            b = (b * 5 + 1) % 2**32 if a & 0x400 else b
         return a ^ b
 
     def body(seed, rounds):
         return f"""uint32_t a = {seed}, b = 1;
             for (volatile uint32_t i = 0; i < {rounds}; i++) {{
                 const uint32_t old = a; a = a * 31u + b + i; b ^= old >> 3;
+                if (a & 0x400u) {{ b = b * 5u + 1u; }}
             }}
             LOG = a ^ b;"""
 
@@ -222,7 +224,9 @@ def test_the_arm7_keeps_each_context_across_slots(tmp_path, compiler):
     }
     bodies = {"p": body(1, 1500), "q": body(2, 700), "r": body(3, 5)}
     chip = lpc_node(tmp_path, compiler, candle, architecture(processes, "", **keys), bodies)
-    chip.boot().ticks(30)
+    chip.boot()
+    chip.TICK_INSTRUCTIONS = 1009  # many short slots, which end all over the loop
+    chip.ticks(500)
     assert chip.log == [checksum(3, 5), checksum(2, 700), checksum(1, 1500), checksum(1, 1500)]
 
 
