@@ -1,6 +1,6 @@
 """Expressions and types. Python's operators build expressions, with `eq` and `ne` for equality."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -221,6 +221,14 @@ def all_of(operands: Iterable[Expression]) -> Expression:
 
 def any_of(operands: Iterable[Expression]) -> Expression:
     return _junction("||", operands, neutral=FALSE, decisive=TRUE)
+
+
+def total(terms: Sequence[Expression]) -> Expression:
+    """Their sum, as a balanced tree: a chain of hundreds would nest too deeply."""
+    if len(terms) <= 1:
+        return terms[0] if terms else Constant(0)
+    middle = (len(terms) + 1) // 2
+    return total(terms[:middle]) + total(terms[middle:])
 
 
 def _junction(

@@ -40,6 +40,7 @@ def generate(env: Any) -> None:
         CANDLE_CFLAGS=[],
         CANDLE_LDFLAGS=[],
         CANDLE_VERBOSE=False,
+        **{name: os.environ.get(name) or value for name, value in verification.SETTINGS.items()},
     )
     env.AddMethod(_candle_system, "CandleSystem")
     env.AddMethod(_candle_portability, "CandlePortability")

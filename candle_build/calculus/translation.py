@@ -57,7 +57,9 @@ class _Translator:
                 return Step(actions.Timer(syntax.value_of(duration)), at)
             case syntax.Transfer(sends, channel, message, variable, at):
                 kind = actions.Send if sends else actions.Receive
-                return Step(kind(channel.text, message.text, variable and variable.text), at)
+                return Step(
+                    kind(channel.text, message.text, variable.text if variable else None), at
+                )
             case syntax.Loop(body, at):
                 name = next(self._loop_names)
                 return Recursion(name, sequence(self.block(body), Reference(name, at)))
@@ -85,7 +87,9 @@ class _Translator:
         else:
             head = Step(actions.Inspect(case.subject.text), case.at)
         arms = [
-            self._arm(Step(actions.Match(a.value and syntax.value_of(a.value)), a.at), a.body)
+            self._arm(
+                Step(actions.Match(syntax.value_of(a.value) if a.value else None), a.at), a.body
+            )
             for a in case.arms
         ]
         return sequence(head, _choice(arms))

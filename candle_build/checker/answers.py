@@ -53,9 +53,6 @@ class Answer:
 class Session(Protocol):
     """An engine, with one network loaded."""
 
-    def validate(self, query: Query) -> None:
-        """Raises InputError if the query makes no sense for the network."""
-
     def ask(self, query: Query, *, trace: bool = True) -> Answer: ...
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from threading import Lock
 
 from candle_build.automata import expressions as x
 from candle_build.automata.network import Extremum, LeadsTo, Network, Query
@@ -34,9 +33,9 @@ class BuiltinSession:
         self._network = CompiledNetwork(network)
         self._control = control
         self._merge_zones = merge_zones
-        self._compiling = Lock()
 
     def validate(self, query: Query) -> None:
+        """Raises InputError if the query makes no sense for the network."""
         self._compile(query, trace=False)
 
     def ask(self, query: Query, *, trace: bool = True) -> Answer:
@@ -62,9 +61,8 @@ class BuiltinSession:
     def _compile(
         self, query: Query, trace: bool
     ) -> tuple[core.Network, list[tuple[core.Task, int]]]:
-        with self._compiling:
-            tasks = list(self._tasks(query, trace))
-            return self._network.native(), tasks
+        tasks = list(self._tasks(query, trace))
+        return self._network.native(), tasks
 
     def _tasks(self, query: Query, trace: bool) -> Iterator[tuple[core.Task, int]]:
         """Each with a sign: -1 where the task looks for the opposite of what is asked."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from candle_build.checker.native import core
 
 _MEBIBYTE = 1 << 20
+_ADVICE = "raise it, check this property alone, or give the model fewer independent timers"
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +27,7 @@ class Control:
         self.budget.max_bytes = self.mebibytes * _MEBIBYTE
         self.stopped = threading.Event()
         self.stop_reason = "interrupted"
+        self.interrupted = False
         self._started = time.monotonic()
 
     @property
@@ -36,15 +38,19 @@ class Control:
         self.stopped.set()
         self.budget.cancel()
 
+    def interrupt(self) -> None:
+        self.interrupted = True
+        self.cancel()
+
     def enforce_time_limit(self) -> None:
         seconds = self.limits.seconds
         if seconds is not None and self.elapsed >= seconds and not self.stopped.is_set():
-            self.stop_reason = f"the time limit of {seconds:g} s ran out"
+            self.stop_reason = f"the time limit of {seconds:g} s ran out; {_ADVICE}"
             self.cancel()
 
     @property
     def memory_reason(self) -> str:
-        return f"the memory limit of {self.mebibytes} MB ran out"
+        return f"the memory limit of {self.mebibytes} MB ran out; {_ADVICE}"
 
 
 def _machine_mebibytes() -> int:

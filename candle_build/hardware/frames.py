@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 MAX_PAYLOAD_BYTES = 8
 _BITS_AFTER_ACCEPTANCE = 12
+UNBOUNDED = 2**62  # as the high end of an interval
 
 
 @dataclass(frozen=True, slots=True)

@@ -215,7 +215,7 @@ class _Substitution:
         arms = []
         seen: set[int] = set()
         for arm in case.arms:
-            value = arm.value and self._integer(arm.value, "the value of an arm")
+            value = self._integer(arm.value, "the value of an arm") if arm.value else None
             if value is None and arm is not case.arms[-1]:
                 self._findings.error(arm.at, "'otherwise' must be the last arm")
             elif value is not None:

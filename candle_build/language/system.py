@@ -111,5 +111,8 @@ class System:
     execution_times: Mapping[str, Interval]  # of the functions that declare one
     constants: Mapping[str, int]
 
+    def declares_times(self, node: Node) -> bool:
+        return not self.execution_times.keys().isdisjoint(node.functions)
+
     def node_of(self, process: str) -> Node:
         return self.nodes[self.processes[process].node]

@@ -30,4 +30,6 @@ if(CANDLE_SANITIZE)
 endif()
 
 install(TARGETS _candle_core LIBRARY DESTINATION .)
-install(DIRECTORY ../../../toolchains DESTINATION candle_build)
+if(NOT SKBUILD_STATE STREQUAL "editable")
+  install(DIRECTORY ../../../toolchains DESTINATION candle_build)
+endif()

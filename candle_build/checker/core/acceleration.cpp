@@ -29,8 +29,8 @@ std::uint32_t Accelerator::record_age(NodeId id) {
     return ages_[id] = std::max<std::uint32_t>(1, ages_[node.parent] + (node.zone != nullptr));
 }
 
-bool Accelerator::accelerate(NodeId id, Zone& zone) {
-    if (!looks_back(record_age(id)) || search_.node(id).zone == nullptr) return false;
+void Accelerator::accelerate(NodeId id, Zone& zone) {
+    if (!looks_back(record_age(id)) || search_.node(id).zone == nullptr) return;
     const StateId state = search_.node(id).state;
     int tried = 0;
     for (NodeId ancestor = id; ages_[ancestor] > 0 && tried < kMostCyclesTried;) {
@@ -38,10 +38,9 @@ bool Accelerator::accelerate(NodeId id, Zone& zone) {
         const Reachability::Node& earlier = search_.node(ancestor);
         if (earlier.state != state || earlier.zone == nullptr) continue;
         if (!includes(zone.data(), earlier.zone, zone.size())) continue;
-        if (widen(ancestor, id, zone)) return true;
+        if (widen(ancestor, id, zone)) return;
         ++tried;
     }
-    return false;
 }
 
 bool Accelerator::widen(NodeId ancestor, NodeId id, Zone& zone) {
@@ -55,6 +54,8 @@ bool Accelerator::widen(NodeId ancestor, NodeId id, Zone& zone) {
     // The argument needs the other clocks to come round unchanged.
     if (!includes(search_.node(ancestor).zone, zone.data(), shadow * zone.dimension()))
         return false;
+
+    if (search_.merges()) throw NeedsTruePaths{};
 
     std::vector<NodeId> cycle;
     for (NodeId inside = id; inside != ancestor; inside = search_.node(inside).parent) {

@@ -19,8 +19,8 @@ public:
         : graph_(graph), search_(search), ages_(account) {}
 
     // To be called on visiting each node. Looks for such a cycle that ends there, and enlarges
-    // the zone to its limit. The result is exact only if the search does not merge zones.
-    bool accelerate(NodeId id, Zone& zone);
+    // the zone to its limit. Throws NeedsTruePaths if there may be one but zones are merged.
+    void accelerate(NodeId id, Zone& zone);
 
 private:
     std::uint32_t record_age(NodeId id);

@@ -10,9 +10,6 @@
 namespace candle {
 namespace {
 
-// Merging zones blurs paths. Where a true one is needed, the search is repeated without it.
-struct NeedsTruePaths {};
-
 class Check {
 public:
     Check(const Network& network, const Task& task, bool merge, Budget& budget, Outcome& outcome)
@@ -96,7 +93,7 @@ private:
         Bound extreme = 0;
         Path endless;
         search_.run([&](NodeId id, StateId state, Zone& zone) {
-            if (high && accelerator.accelerate(id, zone) && merge_) throw NeedsTruePaths{};
+            if (high) accelerator.accelerate(id, zone);
             for (const Zone& piece : matching(state, zone)) {
                 const int shadow = piece.dimension() - 1;
                 const Bound bound = high ? piece.at(shadow, 0) : piece.at(0, shadow);

@@ -14,6 +14,9 @@ namespace candle {
 
 using NodeId = std::uint32_t;
 
+// Merging zones blurs paths. Where a true one is needed, the search is repeated without it.
+struct NeedsTruePaths {};
+
 class Reachability {
 public:
     struct Options {
@@ -44,6 +47,7 @@ public:
     Path path_to(NodeId id) const;
     // Up to and including the move that was being made. Empty before the first state.
     Path path_to_fault() const;
+    bool merges() const { return options_.merge; }
     std::size_t stored() const { return stored_; }
 
 private:

@@ -1,0 +1,5 @@
+import sys
+
+from candle_build.cli.main import main
+
+sys.exit(main())

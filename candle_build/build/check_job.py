@@ -1,0 +1,73 @@
+"""Checks one property for a build, in the build's own process or under a launcher.
+
+python -m candle_build.build.check_job JOB
+"""
+
+import json
+import sys
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from candle_build.build import verdict_files
+from candle_build.checker.results import BAD_INPUT, Result
+from candle_build.diagnostics import InputError
+from candle_build.files import write_if_changed
+from candle_build.plans.loading import load_plan
+from candle_build.plans.plan import Options, Plan
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """All paths are absolute."""
+
+    file: str
+    arch: str | None
+    props: str | None
+    timing: str | None
+    property: str
+    engine: str
+    verifyta: str | None
+    seconds: float | None
+    mebibytes: int | None
+    trace_folder: str
+    verdict_file: str
+
+    def command(self) -> list[str]:
+        return [sys.executable, "-m", __name__, json.dumps(asdict(self))]
+
+    def load_plan(self) -> Plan:
+        arch, props = (Path(name) if name else None for name in (self.arch, self.props))
+        return load_plan(Path(self.file), Options(arch, props, self.timing))
+
+    def run(self, plan: Plan, is_interrupted: Callable[[], bool] = bool) -> Result:
+        from candle_build.checker.control import Control, Limits
+        from candle_build.checker.engines import make_engine
+        from candle_build.checker.runner import Progress, run_checks
+        from candle_build.report.model_files import model_files
+        from candle_build.report.progress import ProgressLine
+
+        check = next(check for check in plan.checks if check.name == self.property)
+        control = Control(Limits(self.seconds, self.mebibytes))
+        engine = make_engine(self.engine, control, self.verifyta, Path(self.trace_folder))
+        line = ProgressLine(sys.stderr)
+
+        def watch(progress: Progress) -> None:
+            if is_interrupted():
+                control.interrupt()
+            line(progress)
+
+        (result,) = run_checks([check], engine, control, 1, watch)
+        line.clear()
+        model, _ = model_files(check)
+        write_if_changed(Path(self.verdict_file), verdict_files.dump(result, model, plan))
+        return result
+
+
+if __name__ == "__main__":
+    try:
+        job = Job(**json.loads(sys.argv[1]))
+        job.run(job.load_plan())
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT)

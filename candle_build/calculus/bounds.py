@@ -1,0 +1,70 @@
+"""A CANDLE system as bCANDLE with time bounds, which is what `--timing bounds` checks."""
+
+from dataclasses import replace
+
+from candle_build.calculus import actions
+from candle_build.calculus.response_times import in_microseconds, response_ticks
+from candle_build.calculus.specification import Data, Host, MessageBounds, Specification
+from candle_build.calculus.terms import Choice, Interrupt, Recursion, Sequence, Step, Term
+from candle_build.calculus.translation import sequence, translate
+from candle_build.hardware.frames import Interval
+from candle_build.language.system import Process, System
+
+
+def specify(system: System) -> Specification:
+    nodes = system.nodes.values()
+    return Specification(
+        system.name,
+        {
+            name: _bounded(term, system, system.processes[name])
+            for name, term in translate(system).items()
+        },
+        {},
+        {
+            name: {
+                message.name: MessageBounds(
+                    message.identifier, channel.timing(message.name), message.at
+                )
+                for message in channel.by_priority()
+            }
+            for name, channel in system.channels.items()
+        },
+        Data(dict.fromkeys(sorted(name for node in nodes for name in node.variables))),
+        {node.name: Host(node.processes, node.tick_us + node.isr_us) for node in nodes},
+        system.constants,
+    )
+
+
+def _bounded(term: Term, system: System, process: Process) -> Term:
+    def inside(part: Term) -> Term:
+        return _bounded(part, system, process)
+
+    match term:
+        case Step():
+            return _bounded_step(term, system, process)
+        case Sequence(parts):
+            return sequence(*map(inside, parts))
+        case Choice(arms):
+            return Choice(tuple(map(inside, arms)))
+        case Interrupt(body, handler):
+            return Interrupt(inside(body), inside(handler))
+        case Recursion(name, body):
+            return Recursion(name, inside(body))
+    return term
+
+
+def _bounded_step(step: Step, system: System, process: Process) -> Term:
+    node = system.nodes[process.node]
+    match step.action:
+        case actions.Call(function):
+            ticks = response_ticks(system, process, function)
+            return replace(step, bounds=in_microseconds(ticks, node))
+        case actions.Timer(duration):
+            ticks = Interval(node.ticks(duration), node.ticks(duration))
+            return replace(step, bounds=in_microseconds(ticks, node))
+        case actions.Null() | actions.Raise() | actions.Inspect():
+            return replace(step, bounds=Interval(0, 0))
+        case actions.Receive(channel) if not system.channels[channel].is_local:
+            until_reaction = Interval(0, node.tick_us + node.isr_us)
+            return sequence(step, Step(actions.Delay(), step.at, until_reaction))
+    return step

@@ -1,0 +1,1 @@
+"""The `candle` command. Each subcommand has a module with a function `run`."""

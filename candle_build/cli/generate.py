@@ -1,0 +1,22 @@
+"""`candle generate`."""
+
+from argparse import Namespace
+
+from candle_build.cli.inputs import load_all
+from candle_build.files import write_if_changed
+from candle_build.report.model_files import model_files
+
+
+def run(arguments: Namespace) -> int:
+    plan, compiled = load_all(arguments)
+    files = {}
+    if compiled:
+        from candle_build.firmware.generate import generate_firmware
+
+        files = {f"firmware/{path}": text for path, text in generate_firmware(compiled).items()}
+    for check in plan.checks:
+        files[f"models/{check.name}.xml"], files[f"models/{check.name}.q"] = model_files(check)
+    for path, text in files.items():
+        write_if_changed(arguments.output / path, text)
+    print(f"{arguments.output}: {len(files)} files")
+    return 0

@@ -1,0 +1,33 @@
+"""Loads the file that a command line names."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+
+from candle_build.calculus.net import CompiledSystem
+from candle_build.diagnostics import Diagnostic
+from candle_build.plans.loading import load_plan
+from candle_build.plans.plan import Options, Plan
+
+
+def warn(warnings: Iterable[Diagnostic | str]) -> None:
+    for warning in warnings:
+        print(warning, file=sys.stderr)
+
+
+def load_all(arguments: Namespace) -> tuple[Plan, CompiledSystem | None]:
+    """With the system too, if the file describes firmware."""
+    options = Options(arguments.arch, arguments.props, arguments.timing)
+    compiled = None
+    if arguments.file.suffix.lower() == ".candle":
+        from candle_build.firmware.generate import check_firmware
+        from candle_build.plans.candle import plan_for
+        from candle_build.project import load_system
+
+        compiled = load_system(arguments.file, arguments.arch)
+        plan = plan_for(compiled, arguments.file, options)
+        warn((*plan.warnings, *check_firmware(compiled)))
+    else:
+        plan = load_plan(arguments.file, options)
+        warn(plan.warnings)
+    return plan, compiled

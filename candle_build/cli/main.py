@@ -1,0 +1,115 @@
+"""Parses the command line, and imports only the subcommand that it names."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from candle_build import __version__
+from candle_build.diagnostics import InputError
+
+INTERRUPTED = 130
+_BAD_INPUT, _BROKEN_PIPE = 2, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    options = _parser().parse_args(arguments)
+    try:
+        status: int = import_module(f"candle_build.cli.{options.command}").run(options)
+        sys.stdout.flush()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    return status
+
+
+def positive_integer(text: str) -> int:
+    if not 0 < (number := int(text)) < 2**40:
+        raise ValueError(text)
+    return number
+
+
+def positive_number(text: str) -> float:
+    if not (number := float(text)) > 0:
+        raise ValueError(text)
+    return number
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="candle",
+        description="Firmware and timing proofs for CAN systems, from one description.",
+        epilog="Exit status: 0 all hold, 1 something is violated, 2 bad input, 3 undecided.",
+    )
+    parser.add_argument("--version", action="version", version=f"candle-build {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
+        )
+
+    _add_inputs(command("check", "parse and diagnose"))
+
+    generate = command("generate", "write C, linker scripts and models, with no compiler needed")
+    _add_inputs(generate)
+    generate.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+
+    verify = command("verify", "prove every property, or show a run that breaks it")
+    _add_inputs(verify)
+    _add_checking(verify)
+
+    show = command("show", "print one stage of the translation")
+    show.add_argument("stage", choices=("bcandle", "net", "timing"))
+    _add_inputs(show, properties=False)
+    show.add_argument("--format", choices=("dot", "svg"), help="of a net (default: dot)")
+    show.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="in place of standard output"
+    )
+    return parser
+
+
+def _add_inputs(parser: argparse.ArgumentParser, properties: bool = True) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("--arch", type=Path, metavar="F", help="default: the .arch beside FILE")
+    if properties:
+        parser.add_argument(
+            "--props", type=Path, metavar="F", help="default: the .props beside FILE"
+        )
+        parser.add_argument("--timing", choices=("tick", "bounds"), help="default: tick")
+
+
+def _add_checking(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--json", action="store_true", help="print only a JSON report on standard output")
+    add("--only", action="append", metavar="NAME", help="check just this property; may be repeated")
+    add(
+        "-j",
+        "--jobs",
+        type=positive_integer,
+        metavar="N",
+        help="properties at once (default: cores)",
+    )
+    add("--time-limit", type=positive_number, metavar="SECONDS", help="for the whole run")
+    add("--memory-limit", type=positive_integer, metavar="MB", help="default: 3/4 of the machine's")
+    add("--no-reductions", action="store_true", help="model every process, tick and phase")
+    add("--engine", choices=("builtin", "verifyta"), default="builtin")
+    add("--verifyta", metavar="PROGRAM", help="default: $CANDLE_VERIFYTA, or verifyta on PATH")
+    add(
+        "--trace-dir",
+        type=Path,
+        default=Path("build", "traces"),
+        metavar="DIR",
+        help="for verifyta's traces",
+    )

@@ -1,0 +1,94 @@
+"""What a property file can claim. `str` gives each claim as a user writes it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from candle_build.diagnostics import Position
+
+AUTOMATIC_PREFIX = "auto."
+
+EventKind = Literal["return", "snd", "rcv", "exit", "missed", "overwritten", "interrupted"]
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    kind: EventKind
+    name: str  # of the function, message or exception
+    channel: str | None
+    value: int | None  # that the function returns
+    process: str | None
+    at: Position = field(compare=False, repr=False)
+
+    def __str__(self) -> str:
+        forms = {
+            "return": self.name if self.value is None else f"{self.name} = {self.value}",
+            "exit": f"exit {self.name}",
+            "interrupted": f"interrupted({self.name})",
+        }
+        text = forms.get(self.kind, f"{self.kind}({self.channel}, {self.name})")
+        return f"{self.process}.{text}" if self.process else text
+
+
+@dataclass(frozen=True, slots=True)
+class DeadlockFree:
+    def __str__(self) -> str:
+        return "deadlock free"
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    trigger: Event
+    response: Event
+    deadline_us: int | None
+
+    def __str__(self) -> str:
+        deadline = "" if self.deadline_us is None else f" within {self.deadline_us}us"
+        return f"{self.trigger} -> {self.response}{deadline}"
+
+
+@dataclass(frozen=True, slots=True)
+class Occurrence:
+    """`reachable E` if it is `wanted`, else `never E`."""
+
+    event: Event
+    wanted: bool
+
+    def __str__(self) -> str:
+        return f"{'reachable' if self.wanted else 'never'} {self.event}"
+
+
+@dataclass(frozen=True, slots=True)
+class Buffers:
+    direction: str  # "tx" or "rx"
+    node: str
+    bound: int | None
+    each_controller: bool = False  # the busiest one's frames, not those of all together
+
+    def __str__(self) -> str:
+        bound = "" if self.bound is None else f" <= {self.bound}"
+        return f"{self.direction} buffers {self.node}{bound}"
+
+
+@dataclass(frozen=True, slots=True)
+class RawQuery:
+    text: str
+    at: Position = field(compare=False, repr=False)
+
+    def __str__(self) -> str:
+        return f"query {self.text.strip()}"
+
+
+Claim = DeadlockFree | Response | Occurrence | Buffers | RawQuery
+
+
+@dataclass(frozen=True, slots=True)
+class Property:
+    name: str
+    claim: Claim
+    at: Position = field(compare=False, repr=False)
+
+
+def events_of(claim: Claim) -> tuple[Event, ...]:
+    if isinstance(claim, Response):
+        return claim.trigger, claim.response
+    return (claim.event,) if isinstance(claim, Occurrence) else ()

@@ -1,0 +1,1 @@
+"""Turns systems, and the properties asked of them, into timed automata."""

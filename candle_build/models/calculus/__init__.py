@@ -1,0 +1,1 @@
+"""The model of a bCANDLE specification: an automaton for each process and each channel."""

@@ -1,0 +1,15 @@
+"""A property that is yet to be checked. This is all that a build with nothing to do imports."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from candle_build.models.goals import Model
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    name: str
+    claim: str
+    model: Callable[[], "Model"]

@@ -1,0 +1,142 @@
+"""Finds the part of a system that can affect a property."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+from candle_build.calculus import actions
+from candle_build.calculus.events import processes_concerned
+from candle_build.calculus.net import Net
+from candle_build.language.properties import Buffers, Claim, DeadlockFree, RawQuery, events_of
+
+_WAITING = (actions.Receive, actions.Idle, actions.Catch, actions.Predicate)
+
+
+@dataclass(frozen=True, slots=True)
+class Slice:
+    processes: frozenset[str]
+    nodes: frozenset[str]
+    buses: frozenset[str]
+
+
+def messages(net: Net, kind: type[actions.Send | actions.Receive]) -> set[tuple[str, str]]:
+    """The channel and name of each message that a process sends, or receives."""
+    found = (t.action for t in net.transitions)
+    return {(action.channel, action.message) for action in found if isinstance(action, kind)}
+
+
+def has(net: Net, kind: type[actions.Action]) -> bool:
+    return any(isinstance(transition.action, kind) for transition in net.transitions)
+
+
+class Influence:
+    """Who can affect whom: by a message, by holding a bus, or by holding a processor."""
+
+    def __init__(
+        self,
+        nets: Mapping[str, Net],
+        homes: Mapping[str, str],
+        buses: Iterable[str],
+        contended_nodes: Iterable[str] = (),
+    ) -> None:
+        """On a contended node, when one computation ends depends on the others."""
+        self._nets, self._homes = nets, homes
+        self._buses, self._contended = frozenset(buses), frozenset(contended_nodes)
+        self._senders: dict[tuple[str, str | None], list[str]] = {}
+        for net in nets.values():
+            for key in messages(net, actions.Send):
+                self._senders.setdefault(self._source(*key), []).append(net.process)
+
+    def whole(self) -> Slice:
+        return Slice(frozenset(self._nets), frozenset(self._homes.values()), self._buses)
+
+    def slice_for(self, claim: Claim) -> Slice:
+        nets = self._nets.values()
+        if isinstance(claim, RawQuery):
+            return self.whole()
+        if isinstance(claim, DeadlockFree):
+            if tireless := [net.process for net in nets if _never_waits(net)]:
+                slices = (self._closure([process], []) for process in tireless)
+                return min(slices, key=lambda part: len(part.processes))
+            active = [net.process for net in nets if not _only_listens(net)]
+            return self._closure(active or self._nets, self._buses)
+        if isinstance(claim, Buffers):
+            kind = actions.Send if claim.direction == "tx" else actions.Receive
+            part = self._closure(
+                [], {k for net in self._on(claim.node) for k, _ in messages(net, kind)}
+            )
+            return Slice(part.processes, part.nodes | {claim.node}, part.buses)
+
+        processes, channels = [], []
+        for event in events_of(claim):
+            processes += processes_concerned(event, nets)
+            if event.kind in ("missed", "overwritten") and event.channel:
+                channels.append(event.channel)
+            if event.kind == "missed":  # only if no other process of the node takes the frame
+                neighbours = [
+                    net for process in processes for net in self._on(self._homes[process])
+                ]
+                key = (event.channel, event.name)
+                processes += [n.process for n in neighbours if key in messages(n, actions.Receive)]
+        return self._closure(processes, channels)
+
+    def _on(self, node: str) -> list[Net]:
+        return [net for name, net in self._nets.items() if self._homes[name] == node]
+
+    def _source(self, channel: str, message: str) -> tuple[str, str | None]:
+        # On a bus any frame can delay any other.
+        return channel, None if channel in self._buses else message
+
+    def _closure(self, processes: Iterable[str], channels: Iterable[str]) -> Slice:
+        sources: set[tuple[str, str | None]] = {(channel, None) for channel in channels}
+        pending = [*processes, *(p for source in sources for p in self._senders.get(source, []))]
+        kept: set[str] = set()
+        nodes: set[str] = set()
+        while pending:
+            if (process := pending.pop()) in kept:
+                continue
+            kept.add(process)
+            for key in messages(self._nets[process], actions.Receive):
+                if (source := self._source(*key)) not in sources:
+                    sources.add(source)
+                    pending += self._senders.get(source, [])
+            if (node := self._homes[process]) in self._contended and node not in nodes:
+                pending += (net.process for net in self._on(node) if has(net, actions.Call))
+            nodes.add(node)
+        return Slice(frozenset(kept), frozenset(nodes), self._buses & {name for name, _ in sources})
+
+
+def _never_waits(net: Net) -> bool:
+    """Has the process always a timer or a computation, whatever frames it gets?"""
+    seen = {frozenset(net.initial)}
+    pending = list(seen)
+    while pending:
+        marking = pending.pop()
+        steps = [net.transitions[place] for place in marking]
+        if all(isinstance(step.action, _WAITING) for step in steps):
+            return False
+        for step in steps:
+            if isinstance(step.action, actions.Raise) and step.handler is None:
+                return False  # who catches it is not known here
+            if not isinstance(step.action, actions.Idle | actions.Catch):
+                after = step.fire(marking)
+                if step.handler is not None:
+                    after = net.transitions[step.handler].fire(after)
+                if after not in seen:
+                    seen.add(after)
+                    pending.append(after)
+    return True
+
+
+def _only_listens(net: Net) -> bool:
+    """Does the process send nothing, and come to rest once frames stop?"""
+    if has(net, actions.Send):
+        return False
+    unprompted = {
+        t.place: t.targets for t in net.transitions if not isinstance(t.action, actions.Receive)
+    }
+    try:
+        TopologicalSorter(unprompted).prepare()
+    except CycleError:
+        return False
+    return True

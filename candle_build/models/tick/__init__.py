@@ -1,0 +1,1 @@
+"""The tick model: nodes that keep the tick contract, on CAN buses."""

@@ -1,0 +1,123 @@
+"""The automaton of a CAN bus."""
+
+from typing import NamedTuple
+
+from candle_build.automata import expressions as x
+from candle_build.automata import statements as s
+from candle_build.automata.network import Edge, Location, Sync, Template, Urgency
+from candle_build.calculus import actions
+from candle_build.language.system import Channel, Message
+from candle_build.models.goals import Happening
+from candle_build.models.slicing import messages
+from candle_build.models.tick.context import STEP, Context
+from candle_build.models.tick.inbox import Inbox
+
+_X = x.Name("x")
+_START, _ACCEPT, _ANY_WAITING = x.Name("start"), x.Name("accept"), x.Name("anyWaiting")
+_SHORTEST, _LONGEST = x.Name("SHORTEST"), x.Name("LONGEST")
+
+
+class Frame(NamedTuple):
+    message: Message
+    sender: str  # the node
+    number: int  # from 1, by priority
+    staged: x.Name  # sent in a reaction, and not yet released
+    waiting: x.Name  # released, and not yet on the wire
+
+
+class Bus:
+    def __init__(self, context: Context, channel: Channel) -> None:
+        self.channel = channel
+        self.name = context.name("bus", channel.name)
+        self._context = context
+        self._sending = context.name(channel.name, "sending")
+        senders = {
+            key: context.compiled.system.processes[net.process].node
+            for net in context.compiled.nets.values()
+            for key in messages(net, actions.Send)
+        }
+        sent = (m for m in channel.by_priority() if (channel.name, m.name) in senders)
+        self.frames = {
+            message.name: Frame(
+                message,
+                senders[channel.name, message.name],
+                number,
+                context.name(channel.name, message.name, "staged"),
+                context.name(channel.name, message.name, "waiting"),
+            )
+            for number, message in enumerate(sent, 1)
+        }
+
+    def frames_of(self, node: str) -> list[Frame]:
+        return [frame for frame in self.frames.values() if frame.sender == node]
+
+    def occupying(self, node: str) -> list[x.Expression]:
+        """One for each frame of the node that waits or is on the wire, else zero."""
+        frames = self.frames_of(node)
+        on_wire = x.any_of(self._sending.eq(frame.number) for frame in frames)
+        return [*(frame.waiting for frame in frames), on_wire] if frames else []
+
+    def declarations(self) -> list[s.Declaration]:
+        flags = (flag for frame in self.frames.values() for flag in (frame.staged, frame.waiting))
+        sending = x.between(0, len(self.frames))
+        return [
+            *(s.Variable(flag.name, x.BOOL) for flag in flags),
+            s.Variable(self._sending.name, sending, comment="the frame on the wire, by priority"),
+        ]
+
+    def template(self, inboxes: list[Inbox]) -> Template:
+        gap = self.channel.timing(next(iter(self.frames))).until_free
+        start = (_START(), _X.set(0))
+        # A frame holds its transmit buffer until the bus is free, which matters only to a count.
+        counted = self._context.counted and self._context.counted.direction == "tx"
+        forget = () if counted else (self._sending.set(0),)
+        locations = (
+            Location("Idle"),
+            Location("Sending", _LONGEST[self._sending] >= _X),
+            Location("Accepted", urgency=Urgency.COMMITTED),
+            Location("Gap", gap.high >= _X, comment="The bits after the acceptance point."),
+        )
+        edges = (
+            Edge("Idle", "Sending", _ANY_WAITING(), Sync(STEP, sends=False), start),
+            Edge(
+                "Sending", "Accepted", _SHORTEST[self._sending] <= _X, None, (_ACCEPT(), _X.set(0))
+            ),
+            Edge("Accepted", "Gap", x.TRUE, Sync(STEP, sends=True), forget),
+            Edge("Gap", "Sending", (gap.low <= _X) & _ANY_WAITING(), None, start),
+            Edge("Gap", "Idle", (gap.low <= _X) & ~_ANY_WAITING(), None, (self._sending.set(0),)),
+        )
+        return Template(self.name.name, locations, edges, tuple(self._local_declarations(inboxes)))
+
+    def _local_declarations(self, inboxes: list[Inbox]) -> list[s.Declaration]:
+        frames = self.frames.values()
+        lengths = [self.channel.timing(frame.message.name).until_accepted for frame in frames]
+
+        def table(name: x.Name, values: list[int]) -> s.Variable:
+            items = x.Aggregate(tuple(map(x.lift, [0, *values])))
+            array = x.ArrayType(x.INT, x.lift(len(items.items)))
+            return s.Variable(name.name, array, items, "const", "until a frame is accepted")
+
+        def tell(frame: Frame, text: str) -> s.Note:
+            lane, message = f"bus {self.channel.name}", frame.message
+            return Happening(lane, None, f"{message.name} {text}", message.at).note()
+
+        def winning(frame: Frame) -> s.Statement:
+            taken = (frame.waiting.set(False), self._sending.set(frame.number))
+            return s.If(frame.waiting, (tell(frame, "goes on the wire"), *taken, s.Return()))
+
+        def accepting(frame: Frame) -> s.Statement:
+            key = (self.channel.name, frame.message.name)
+            kept = (statement for inbox in inboxes for statement in inbox.accept(key))
+            return s.If(self._sending.eq(frame.number), (tell(frame, "is accepted"), *kept))
+
+        any_waiting = s.Return(x.any_of(frame.waiting for frame in frames))
+        return [
+            s.Variable(_X.name, x.CLOCK),
+            table(_SHORTEST, [length.low for length in lengths]),
+            table(_LONGEST, [length.high for length in lengths]),
+            s.Function(_ANY_WAITING.name, x.BOOL, (), (any_waiting,)),
+            s.Function(
+                _START.name, x.VOID, (), tuple(map(winning, frames)), "Lowest identifier first."
+            ),
+            s.Function(_ACCEPT.name, x.VOID, (), tuple(map(accepting, frames))),
+        ]

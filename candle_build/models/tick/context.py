@@ -1,0 +1,44 @@
+"""What the parts of one tick model share."""
+
+from dataclasses import dataclass
+
+from candle_build.automata import expressions as x
+from candle_build.calculus.net import CompiledSystem
+from candle_build.language.properties import Buffers, Event
+from candle_build.models.naming import Namer
+from candle_build.models.observers import Observer
+from candle_build.models.slicing import Slice
+
+# Names of our own have no underscore, and those made from the user's all have one.
+STEP = x.Name("step")
+NODES_UP = x.Name("nodesUp")
+
+
+@dataclass(frozen=True, slots=True)
+class Reductions:
+    """Ways of keeping a model small. None removes a run."""
+
+    drop_processes: bool = True
+    forget_phase: bool = True  # the only one that adds runs
+    skip_idle_ticks: bool = True
+    drop_unwanted_frames: bool = True
+    merge_zones: bool = True
+
+
+NO_REDUCTIONS = Reductions(False, False, False, False, False)
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    compiled: CompiledSystem
+    part: Slice
+    reductions: Reductions
+    observer: Observer
+    counted: Buffers | None
+    name: Namer
+    # While this trigger is unanswered, its function returns only the value that it names.
+    insisted: Event | None = None
+
+    def counts(self, direction: str, node: str) -> bool:
+        counted = self.counted
+        return counted is not None and (counted.direction, counted.node) == (direction, node)

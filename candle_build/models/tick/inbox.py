@@ -1,0 +1,129 @@
+"""The frames that a node has kept since its last reaction."""
+
+from candle_build.automata import expressions as x
+from candle_build.automata import statements as s
+from candle_build.calculus import actions
+from candle_build.language.system import Node
+from candle_build.models.goals import Happening
+from candle_build.models.slicing import messages
+from candle_build.models.tick.context import Context
+from candle_build.models.tick.marking import Marking
+
+Key = tuple[str, str]  # a channel and a message
+
+_I = x.Name("i")
+
+
+class Inbox:
+    """Only a receive that is marked now can take a frame that arrives now, and only once. So
+    the inbox holds just the frames that can still matter, and buffers are counted apart."""
+
+    def __init__(self, context: Context, node: Node, markings: list[Marking]) -> None:
+        self._context = context
+        self._node = node
+        self._markings = markings
+        nets = context.compiled.nets_on(node.name)
+        sent = {
+            key for net in context.compiled.nets.values() for key in messages(net, actions.Send)
+        }
+        self._kept_by_hardware = {
+            key
+            for net in nets
+            for key in messages(net, actions.Receive) & sent
+            if key[0] in context.part.buses
+        }
+        wanted = {key for marking in markings for key in messages(marking.net, actions.Receive)}
+        self.codes = {key: n for n, key in enumerate(sorted(wanted & self._kept_by_hardware), 1)}
+        self._own = {key for net in nets for key in messages(net, actions.Send)}
+
+        self.up, self.frames, self.count = (
+            context.name(node.name, n) for n in ("up", "inbox", "kept")
+        )
+        self._holds = context.name(node.name, "holds")
+        buses = sorted({channel for channel, _ in self._kept_by_hardware})
+        counting = context.counts("rx", node.name)
+        self.buffers = {bus: context.name(node.name, "rx", bus) for bus in buses if counting}
+        physical = sum(map(self._most_between_reactions, buses))
+        keeps_repeats = any(map(self._keeps_all, self.codes))
+        self.capacity = physical if keeps_repeats else min(physical, len(self.codes))
+
+    def _most_between_reactions(self, bus: str) -> int:
+        channel = self._context.compiled.system.channels[bus]
+        timings = (channel.timing(name) for on, name in self._kept_by_hardware if on == bus)
+        closest = min(timing.until_accepted.low + timing.until_free.low for timing in timings)
+        return (self._node.tick_us + self._node.isr_us) // closest + 1
+
+    def missed(self, key: Key) -> list[x.Expression]:
+        """What to call when no process takes a frame."""
+        return self._context.observer.on_miss(*key, [marking.net for marking in self._markings])
+
+    def _keeps_all(self, key: Key) -> bool:
+        return bool(self.missed(key)) or not self._context.reductions.drop_unwanted_frames
+
+    def source_of(self, key: Key) -> str | Key:
+        """Frames are read in order only if they have the same source."""
+        return key if key in self._own else key[0]
+
+    @property
+    def unread(self) -> x.Expression:
+        counts = [*([self.count] if self.codes else []), *self.buffers.values()]
+        return x.any_of(count > 0 for count in counts)
+
+    def declarations(self) -> list[s.Declaration]:
+        declared: list[s.Declaration] = [s.Variable(self.up.name, x.BOOL, comment="it has reacted")]
+        for bus, counter in self.buffers.items():
+            most = self._most_between_reactions(bus)
+            declared.append(s.Variable(counter.name, x.between(0, most), comment="buffers in use"))
+        if not self.codes:
+            return declared
+        legend = ", ".join(f"{code} is {message}" for (_, message), code in self.codes.items())
+        frames = x.ArrayType(x.between(0, len(self.codes)), x.lift(self.capacity))
+        code = x.Name("code")
+        found = x.Quantified(
+            "exists", "i", x.between(0, self.capacity - 1), self.frames[_I].eq(code)
+        )
+        return [
+            *declared,
+            s.Variable(self.frames.name, frames, comment=legend),
+            s.Variable(self.count.name, x.between(0, self.capacity)),
+            s.Function(self._holds.name, x.BOOL, (s.Parameter("code", x.INT),), (s.Return(found),)),
+        ]
+
+    def accept(self, key: Key) -> list[s.Statement]:
+        """What happens here when a frame is accepted on a bus."""
+        statements: list[s.Statement] = []
+        if key in self._kept_by_hardware and key[0] in self.buffers:
+            keeps = Happening(self._node.name, None, f"keeps {key[1]} in a buffer", self._node.at)
+            statements.append(s.If(self.up, (keeps.note(), self.buffers[key[0]].set(1, "+="))))
+        if key not in self.codes:
+            return statements
+        keep = (self.frames[self.count].set(self.codes[key]), self.count.set(1, "+="))
+        if self._keeps_all(key):
+            return [*statements, s.If(self.up, keep)]
+        awaited = x.any_of(
+            variable.ne(0)
+            for marking in self._markings
+            for step, variable in marking.of_kind(actions.Receive)
+            if receives(step.action, key)
+        )
+        useless = (s.If(self.up, (self.tell_missed(key),)),)
+        return [*statements, s.If(awaited & ~self._holds(self.codes[key]), keep, useless)]
+
+    def tell_missed(self, key: Key) -> s.Note:
+        nets = (marking.net for marking in self._markings)
+        who = ", ".join(net.process for net in nets if key in messages(net, actions.Receive))
+        text = f"{key[1]} is lost to {who}: not waiting for it"
+        return Happening(self._node.name, None, text, self._node.at).note()
+
+    def remove(self, index: x.Operand) -> list[s.Statement]:
+        shift = s.Loop(
+            self.count > _I,
+            (self.frames[_I].set(self.frames[_I + 1]),),
+            (_I.set(index),),
+            (x.Increment("++", _I),),
+        )
+        return [self.count.set(1, "-="), shift, self.frames[self.count].set(0)]
+
+
+def receives(action: actions.Action, key: Key) -> bool:
+    return isinstance(action, actions.Receive) and (action.channel, action.message) == key

@@ -1,0 +1,131 @@
+"""Puts together the tick model for one property."""
+
+from functools import partial, reduce
+
+from candle_build.automata import expressions as x
+from candle_build.automata import statements as s
+from candle_build.automata.network import Edge, Location, Network, Sync, Template
+from candle_build.automata.uppaal.labels import Fragment, parse_query
+from candle_build.calculus.net import CompiledSystem
+from candle_build.language import properties as p
+from candle_build.models.goals import RX_UNIT, TX_UNIT, Count, Decision, Goal, Model
+from candle_build.models.naming import Namer
+from candle_build.models.observers import Observer, deadlock_goal
+from candle_build.models.slicing import Influence
+from candle_build.models.tick import marking, reaction
+from candle_build.models.tick.bus import Bus
+from candle_build.models.tick.context import NODES_UP, STEP, Context, Reductions
+from candle_build.models.tick.node import NodeModel
+
+
+def tick_model(compiled: CompiledSystem, claim: p.Claim, reductions: Reductions) -> Model:
+    builder = _Builder(compiled, claim, reductions)
+    clearer = None
+    if isinstance(claim, p.Response) and claim.trigger.value is not None:
+        clearer = partial(_insistent_network, compiled, claim, reductions)
+    return Model(builder.network(), builder.goal(), reductions.merge_zones, clearer)
+
+
+def _insistent_network(
+    compiled: CompiledSystem, claim: p.Response, reductions: Reductions
+) -> Network:
+    """A run in which the trigger comes again and again shows why it is never answered."""
+    return _Builder(compiled, claim, reductions, claim.trigger).network()
+
+
+class _Builder:
+    def __init__(
+        self,
+        compiled: CompiledSystem,
+        claim: p.Claim,
+        reductions: Reductions,
+        insisted: p.Event | None = None,
+    ) -> None:
+        system = compiled.system
+        influence = Influence(
+            compiled.nets,
+            {name: process.node for name, process in system.processes.items()},
+            (name for name, channel in system.channels.items() if not channel.is_local),
+            (name for name, node in system.nodes.items() if system.declares_times(node)),
+        )
+        part = influence.slice_for(claim) if reductions.drop_processes else influence.whole()
+        counted = claim if isinstance(claim, p.Buffers) else None
+        context = Context(compiled, part, reductions, Observer(claim), counted, Namer(), insisted)
+        self._context = context
+        self._claim = claim
+        buses = (Bus(context, c) for name, c in system.channels.items() if name in part.buses)
+        self._buses = {bus.channel.name: bus for bus in buses if bus.frames}
+        self._nodes = {
+            name: NodeModel(context, node, self._buses)
+            for name, node in system.nodes.items()
+            if name in part.nodes
+        }
+
+    def network(self) -> Network:
+        context, nodes, buses = self._context, self._nodes.values(), self._buses.values()
+        late = self._late_nodes()
+        node_count = len(nodes) + len(late)
+        declarations = (
+            *(
+                s.Variable(name.name, x.INT, x.lift(value), "const")
+                for name, value in {**marking.CONSTANTS, **reaction.STAGES}.items()
+            ),
+            s.Variable(STEP.name, x.ChannelType(broadcast=True), comment="something has changed"),
+            s.Variable(NODES_UP.name, x.between(0, node_count), comment="that have reacted"),
+            *context.observer.declarations(counting=NODES_UP.eq(node_count)),
+            *(declaration for bus in buses for declaration in bus.declarations()),
+            *(declaration for node in nodes for declaration in node.declarations()),
+        )
+        templates = (
+            *(node.template() for node in nodes),
+            *(bus.template([node.inbox for node in nodes]) for bus in buses),
+            *late,
+            *context.observer.templates(Sync(STEP, sends=False)),
+        )
+        processes = (tuple(x.Name(template.name) for template in templates),)
+        return Network(declarations, templates, processes, comment=self._comment())
+
+    def _late_nodes(self) -> list[Template]:
+        """Nodes that are left out still decide when events start to count."""
+        claim = self._claim
+        complete = len(self._nodes) == len(self._context.compiled.system.nodes)
+        # A later start can only make another trigger the oldest unanswered one.
+        matters = isinstance(claim, p.Response) and claim.trigger != claim.response
+        if self._nodes and (complete or not matters):
+            return []
+        comes_up = Edge("Off", "Up", updates=(NODES_UP.set(1, "+="),))
+        return [Template("otherNodes", (Location("Off"), Location("Up")), (comes_up,))]
+
+    def _comment(self) -> str:
+        compiled, part = self._context.compiled, self._context.part
+        left_out = ", ".join(name for name in compiled.nets if name not in part.processes)
+        lines = [f"The tick model of {compiled.system.name}. Times are in microseconds."]
+        if left_out:
+            lines.append(f"Left out, as they cannot affect this property: {left_out}.")
+        return "\n".join(lines)
+
+    def goal(self) -> Goal:
+        claim = self._claim
+        if isinstance(claim, p.RawQuery):
+            return Decision(parse_query(Fragment.at(claim.at, claim.text)))
+        if isinstance(claim, p.Buffers):
+            return self._count(claim)
+        if isinstance(claim, p.DeadlockFree):
+            silent = (bus.name.dot("Idle") for bus in self._buses.values())
+            return deadlock_goal(
+                x.all_of([*(node.stuck for node in self._nodes.values()), *silent])
+            )
+        return self._context.observer.goal()
+
+    def _count(self, claim: p.Buffers) -> Count:
+        each: list[x.Expression]
+        if claim.direction == "rx":
+            each = list(self._nodes[claim.node].inbox.buffers.values())
+            unit = RX_UNIT
+        else:
+            each = [x.total(bus.occupying(claim.node)) for bus in self._buses.values()]
+            unit = TX_UNIT
+        busiest = reduce(x.Expression.at_least, each, x.lift(0))
+        return Count(
+            busiest if claim.each_controller and len(each) > 1 else x.total(each), claim.bound, unit
+        )

@@ -1,0 +1,207 @@
+"""Which computations end in each tick, and when those that a property names return."""
+
+from collections.abc import Iterator
+from itertools import accumulate
+from typing import NamedTuple
+
+from candle_build.automata import expressions as x
+from candle_build.automata import statements as s
+from candle_build.automata.network import Edge
+from candle_build.calculus import actions
+from candle_build.calculus.events import arms_of, concerns, results_of
+from candle_build.calculus.net import Transition
+from candle_build.hardware.frames import Interval
+from candle_build.language.system import Node
+from candle_build.models.observers import UNANSWERED
+from candle_build.models.tick import choices
+from candle_build.models.tick.context import Context
+from candle_build.models.tick.marking import FINISHED, READY, RUNNING, Marking
+
+PLAN, SLOT = x.Name("plan"), x.Name("slot")
+_TURN = x.Name("turn")
+# Bounds on the processor time that this tick has left.
+_LEAST, _MOST = x.Name("leastLeft"), x.Name("mostLeft")
+# Bounds on the time used since the release, or since the last return that is watched.
+_EARLY, _LATE = x.Name("early"), x.Name("late")
+_BUSY, _LATEST = x.Name("busy"), x.Name("latestReturn")
+
+
+class _Computation(NamedTuple):
+    marking: Marking
+    step: Transition
+    state: x.Name
+    time: Interval | None
+    has_processor: x.Expression
+    watched: bool
+    window: tuple[x.Name, x.Name] | None  # of `busy`, in which it returns
+
+
+class Scheduler:
+    def __init__(self, context: Context, node: Node, markings: list[Marking]) -> None:
+        self._context = context
+        self._node = node
+        processes = [context.compiled.system.processes[name] for name in node.processes]
+        ends = list(accumulate(process.weight for process in processes))
+        self.slots = ends[-1] if sum(bool(process.weight) for process in processes) > 1 else 0
+        self._is_timed = context.compiled.system.declares_times(node)
+
+        by_name = {marking.process.name: marking for marking in markings}
+        self._computations: list[_Computation] = []
+        for process, end in sorted(
+            zip(processes, ends, strict=True), key=lambda p: not p[0].cooperative
+        ):
+            owns_slot = (end - process.weight <= SLOT) & (end > SLOT)
+            if marking := by_name.get(process.name):
+                self._add(marking, owns_slot if self.slots and process.weight else x.TRUE)
+        self._watched = [computation for computation in self._computations if computation.watched]
+        self._has_clock = self._is_timed and bool(self._watched)
+        if not self._computations:
+            self.slots = 0
+
+    def _add(self, marking: Marking, has_processor: x.Expression) -> None:
+        context = self._context
+        for step, state in marking.of_kind(actions.Call):
+            assert isinstance(step.action, actions.Call)
+            time = context.compiled.system.execution_times.get(step.action.function)
+            watched = context.observer.watches("return", marking.net.process, step.action)
+            window = None
+            if watched and self._is_timed:
+                window = context.name(state.name, "early"), context.name(state.name, "late")
+            self._computations.append(
+                _Computation(marking, step, state, time, has_processor, watched, window)
+            )
+
+    @property
+    def most_options(self) -> int:
+        return 2 if any(computation.marking.progress for computation in self._computations) else 0
+
+    @property
+    def any_running(self) -> x.Expression:
+        return x.any_of(computation.state.eq(RUNNING) for computation in self._watched)
+
+    @property
+    def times_a_return(self) -> x.Expression:
+        return self.any_running if self._has_clock else x.FALSE
+
+    @property
+    def invariant(self) -> x.Expression:
+        return self.any_running.implies(_LATEST() >= _BUSY) if self._has_clock else x.TRUE
+
+    @property
+    def on_release(self) -> tuple[x.Expression, ...]:
+        return (_BUSY.set(0),) if self._has_clock else ()
+
+    def declarations(self) -> Iterator[s.Declaration]:
+        tick = x.between(0, self._node.tick_us)
+        if self.slots:
+            yield s.Variable(SLOT.name, x.between(0, self.slots - 1), x.lift(self.slots - 1))
+        if self._is_timed:
+            yield s.Variable(_TURN.name, x.between(0, len(self._computations) + 1))
+            yield from (s.Variable(name.name, tick) for name in (_LEAST, _MOST, _EARLY, _LATE))
+        if self._has_clock:
+            yield s.Variable(_BUSY.name, x.CLOCK, comment="since the release or the last return")
+            windows = [(c.state, c.window) for c in self._watched if c.window]
+            yield from (s.Variable(end.name, tick) for _, window in windows for end in window)
+            firsts = (s.If(state.eq(RUNNING), (s.Return(late),)) for state, (_, late) in windows)
+            yield s.Function(_LATEST.name, tick, (), (*firsts, s.Return(x.lift(0))))
+
+    def rotate(self, elapsed_ticks: x.Expression) -> list[s.Statement]:
+        return [SLOT.set((SLOT + elapsed_ticks) % self.slots)] if self.slots else []
+
+    def plan(self) -> s.Function:
+        body: list[s.Statement]
+        if self._is_timed:
+            node = self._node
+            start = (_LEAST.set(node.computing_us), _MOST.set(node.tick_us), _TURN.set(1))
+            body = [s.If(_TURN.eq(0), start)]
+            for turn, computation in enumerate(self._computations, 1):
+                ready = computation.state.eq(READY) & computation.has_processor
+                runs = s.If(ready, tuple(self._run_timed(computation)))
+                body.append(s.If(_TURN.eq(turn), (runs, _TURN.set(_TURN.at_least(turn + 1)))))
+            body += (name.set(0) for name in (_TURN, _LEAST, _MOST, _EARLY, _LATE))
+        else:
+            body = [
+                s.If(c.state.eq(READY) & c.has_processor, tuple(self._end(c)))
+                for c in self._computations
+            ]
+        return s.Function(PLAN.name, x.VOID, (), tuple(body), "Shares out the rest of the tick.")
+
+    def _end(self, computation: _Computation) -> Iterator[s.Statement]:
+        if computation.watched:
+            yield computation.state.set(RUNNING)
+        else:
+            step = computation.step
+            yield computation.marking.tell(step, f"{step.action} runs to its end in this tick")
+            yield computation.state.set(FINISHED)
+
+    def _end_after(
+        self, computation: _Computation, least: x.Expression, most: x.Expression
+    ) -> tuple[s.Statement, ...]:
+        tick = self._node.tick_us
+        statements = [
+            *self._end(computation),
+            _EARLY.set((_EARLY + least).at_most(tick)),
+            _LATE.set((_LATE + most).at_most(tick)),
+            _LEAST.set((_LEAST - most).at_least(0)),
+            _MOST.set((_MOST - least).at_least(0)),
+        ]
+        if computation.window:
+            early, late = computation.window
+            statements += (early.set(_EARLY), late.set(_LATE), _EARLY.set(0), _LATE.set(0))
+        return tuple(statements)
+
+    def _run_timed(self, computation: _Computation) -> Iterator[s.Statement]:
+        marking, step = computation.marking, computation.step
+        time = computation.time or Interval(0, self._node.tick_us)
+        if computation.time is None or marking.progress is None:
+            yield from self._end_after(computation, x.lift(time.low), x.lift(time.high))
+            return
+        had = marking.progress
+        least, most = x.lift(time.low) - had.most, x.lift(time.high) - had.least
+        goes_on = (
+            marking.tell(step, f"{step.action} runs, and does not end in this tick"),
+            had.least.set(_LEAST, "+="),
+            had.most.set((had.most + _MOST).at_most(time.low)),
+            _TURN.set(len(self._computations) + 1),
+        )
+        ends = (*self._end_after(computation, least, most), *marking.forget_progress())
+        yield choices.ask_unless_chosen(2, s.Return(), when=(least <= _MOST) & (most > _LEAST))
+        yield s.If((most <= _LEAST) | choices.CHOICE.eq(1), ends, goes_on)
+        yield choices.used()
+
+    def return_edges(self, source: str, target: str) -> Iterator[Edge]:
+        """They return in the order in which they run."""
+        earlier: list[x.Expression] = []
+        for computation in self._watched:
+            guard = x.all_of([computation.state.eq(RUNNING), *earlier])
+            timing: tuple[x.Expression, ...] = ()
+            if window := computation.window:
+                guard &= window[0] <= _BUSY
+                timing = (*(end.set(0) for end in window), _BUSY.set(0))
+            for allowed, updates in self._results(computation):
+                yield Edge(source, target, guard & allowed, None, (*updates, *timing))
+            earlier.append(computation.state.ne(RUNNING))
+
+    def _results(
+        self, computation: _Computation
+    ) -> Iterator[tuple[x.Expression, tuple[x.Expression | s.Note, ...]]]:
+        marking, step = computation.marking, computation.step
+        observer, insisted = self._context.observer, self._context.insisted
+        process, action = marking.net.process, step.action
+        valued = (
+            e for e in observer.events if e.value is not None and concerns(e, process, action)
+        )
+        results = results_of(marking.net, step, observer.events) if any(valued) else {}
+        if not results:
+            told = marking.tell(step, f"{action} returns")
+            watched = observer.on_step("return", process, action)
+            yield x.TRUE, (told, *watched, computation.state.set(FINISHED))
+        arms = sorted(arms_of(marking.net, step).values())
+        for value, arm in results.items():
+            told = marking.tell(
+                step, f"{action} returns {'another value' if value is None else value}"
+            )
+            watched = observer.on_step("return", process, action, value)
+            barred = insisted and concerns(insisted, process, action) and insisted.value != value
+            finished = computation.state.set(FINISHED + (1 + arms.index(arm)))
+            yield ~UNANSWERED if barred else x.TRUE, (told, *watched, finished)

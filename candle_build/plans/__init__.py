@@ -1,0 +1,1 @@
+"""Reads a file of any supported kind into the checks to make on it."""

@@ -1,0 +1,53 @@
+"""A bCANDLE specification and its properties."""
+
+from functools import partial
+from pathlib import Path
+
+from candle_build.calculus.bcandle_checks import checked_nets
+from candle_build.calculus.bcandle_parser import parse_bcandle
+from candle_build.calculus.specification import Specification
+from candle_build.diagnostics import Findings
+from candle_build.files import read_source
+from candle_build.language.properties import Buffers
+from candle_build.models.calculus.model import calculus_model
+from candle_build.plans import properties
+from candle_build.plans.plan import Options, Plan, companion, validate
+
+_ASSUMPTIONS = (
+    "the bus has no errors",
+    "every computation, timer and frame keeps the time bounds that the model gives it",
+    "there are always enough buffers",
+)
+
+
+def load(path: Path, options: Options) -> Plan:
+    findings = Findings()
+    specification = parse_bcandle(read_source(path), findings)
+    return plan_for(specification, path, options, findings)
+
+
+def plan_for(
+    specification: Specification, path: Path, options: Options, findings: Findings
+) -> Plan:
+    nets = checked_nets(specification, findings)
+    hosts, channels = specification.hosts, specification.channels
+    file = companion(path, ".props", options.props)
+    claimed = properties.read_properties(file, specification.constants)
+    properties.check_names(claimed, nets, channels, hosts, findings)
+    for item in claimed:
+        claim = item.claim
+        if (
+            isinstance(claim, Buffers)
+            and claim.direction == "rx"
+            and not hosts[claim.node].window_us
+        ):
+            message = f"the time between two reactions of '{claim.node}' is not known"
+            findings.error(item.at, message, "give it in the 'nodes' section: NODE = (1250: P, Q)")
+
+    model = partial(calculus_model, specification, nets, reductions=options.reductions)
+    checks = properties.checks_of(claimed, model, findings)
+    if specification.data.operations or specification.data.predicates:
+        validate(checks[:1], findings)
+    anchors = properties.step_anchors(nets)
+    anchors |= {f"message {k} {name}": m.at for k in channels for name, m in channels[k].items()}
+    return Plan(f"{path.name}, time bounds", checks, _ASSUMPTIONS, findings.warnings, "us", anchors)

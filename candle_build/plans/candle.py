@@ -1,0 +1,66 @@
+"""A CANDLE system and its properties."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from candle_build.calculus.net import CompiledSystem
+from candle_build.diagnostics import Findings
+from candle_build.language.properties import AUTOMATIC_PREFIX, Buffers, Claim, Property
+from candle_build.language.system import System
+from candle_build.plans import properties
+from candle_build.plans.plan import Options, Plan, companion
+from candle_build.project import load_system
+
+if TYPE_CHECKING:
+    from candle_build.models.goals import Model
+
+_ASSUMPTIONS = (
+    "the bus has no errors",
+    "the nodes' crystals do not drift against each other",
+    "every reaction ends within its node's isrTime",
+    "every computation keeps its declared time, or else ends in the tick in which it first runs",
+    "there are enough buffers, which the auto.* properties prove",
+)
+
+
+def load(path: Path, options: Options) -> Plan:
+    return plan_for(load_system(path, options.arch), path, options)
+
+
+def plan_for(compiled: CompiledSystem, path: Path, options: Options) -> Plan:
+    findings = Findings()
+    system = compiled.system
+    if options.timing == "bounds":
+        from candle_build.calculus.bounds import specify
+        from candle_build.plans import bcandle
+
+        plan = bcandle.plan_for(specify(system), path, options, findings)
+        return replace(plan, warnings=compiled.warnings + plan.warnings)
+
+    claimed = properties.read_properties(companion(path, ".props", options.props), system.constants)
+    messages = {name: channel.messages for name, channel in system.channels.items()}
+    properties.check_names(claimed, compiled.nets, messages, system.nodes, findings)
+    model = partial(_tick_model, compiled, options.reductions)
+    checks = properties.checks_of([*claimed, *_buffer_checks(system)], model, findings)
+    anchors = properties.step_anchors(compiled.nets)
+    anchors |= {f"node {name}": node.at for name, node in system.nodes.items()}
+    anchors |= {f"message {k} {name}": m.at for k in messages for name, m in messages[k].items()}
+    warnings = compiled.warnings + findings.warnings
+    return Plan(f"{path.name}, tick model", checks, _ASSUMPTIONS, warnings, "us", anchors)
+
+
+def _buffer_checks(system: System) -> Iterator[Property]:
+    for name, node in system.nodes.items():
+        for direction, limit in (("tx", node.board.tx_buffers), ("rx", node.board.rx_buffers)):
+            claim = Buffers(direction, name, limit, each_controller=True)
+            yield Property(f"{AUTOMATIC_PREFIX}{direction}.{name}", claim, node.at)
+
+
+def _tick_model(compiled: CompiledSystem, reduced: bool, claim: Claim) -> "Model":
+    from candle_build.models.tick.context import NO_REDUCTIONS, Reductions
+    from candle_build.models.tick.model import tick_model
+
+    return tick_model(compiled, claim, Reductions() if reduced else NO_REDUCTIONS)

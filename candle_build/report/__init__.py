@@ -1,0 +1,1 @@
+"""Results and systems, put into words for people and for programs."""
