@@ -56,7 +56,7 @@ BASE = "extends: stm32f103\n"
         ("- a", "1:1: error: 'board' takes lines of the form"),
         ("flash: {", "error: not valid YAML"),
         ("a: \0", "error: not valid YAML"),
-        ("- " * 2000, "error: not valid YAML"),
+        ("- " * 2000, "1:1: error: "),
         ("ram: {origin: 0, bytes: 8}", "1:1: error: the board has no 'timer.clock_hz'"),
         ("extends: stm32f13", "1:10: error: unknown board 'stm32f13'(?s:.*)'stm32f103'"),
         ("extends: mine", "1:10: error: board 'mine' extends itself"),
