@@ -1,23 +1,18 @@
 """The SCons targets that take one node from its description to its images."""
 
-import hashlib
 import shlex
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import SCons.Action
-import SCons.Builder
 import SCons.Defaults
-import SCons.Scanner.C
 
-import candle_build
 from candle_build.build.compilers import AUTOMATIC, HOW_TO_INSTALL, Compiler, NodeCommands
 from candle_build.build.images import Image, read_image
+from candle_build.build.steps import add_step, digest, product_fingerprint
 from candle_build.calculus.net import CompiledSystem
 from candle_build.diagnostics import InputError, input_error, whole_file
 from candle_build.files import write_if_changed
@@ -27,26 +22,10 @@ from candle_build.language.system import Node
 COMPILED_SUFFIXES = (".c", ".S")
 LINKED_SUFFIXES = (".o", ".a")
 
-_GENERATING_PACKAGES = ("language", "calculus", "hardware", "firmware")
 _IMAGE_FORMS: dict[str, Callable[[Image], str | bytes]] = {
     "hex": Image.intel_hex,
     "bin": lambda image: image.flash,
 }
-
-
-def _perform(target: list[Any], source: list[Any], env: Any) -> int:
-    try:
-        return env["CANDLE_STEP"]() or 0
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 2
-
-
-# What a step does is a closure, which SCons cannot sign. So each step depends on a Value that
-# spells out whatever its sources do not show.
-_ACTION = SCons.Action.Action(_perform, lambda target, source, env: env["CANDLE_STEP_TEXT"])
-_STEP = SCons.Builder.Builder(action=_ACTION)
-_SCANNED_STEP = SCons.Builder.Builder(action=_ACTION, source_scanner=SCons.Scanner.C.CScanner())
 
 
 class NodeTargets:
@@ -65,7 +44,7 @@ class NodeTargets:
                 write_if_changed(Path(self._files[path].abspath), text)
 
         board = self._node.board
-        read = [*board.descriptions, *copied_files(self._node).values(), *_generator_files()]
+        read = [*board.descriptions, *copied_files(self._node).values()]
         top = self._env.Dir("#")
         sources = [program, arch, *(top.File(str(file)) for file in read)]
         # Had a file been saved again since it was parsed, SCons would sign the newer text.
@@ -74,9 +53,9 @@ class NodeTargets:
             next(iter(self._compiled.system.processes.values())).at.source.text,
             repr(replace(board, port=(), startup=(), descriptions=())),
         )
-        digest = hashlib.sha256(repr(parsed).encode()).hexdigest()
+        signature = digest(parsed, product_fingerprint())
         text = f"Generating {self._generated.path}"
-        self._step(_STEP, list(self._files.values()), sources, write, text, digest)
+        add_step(self._env, list(self._files.values()), sources, write, text, signature)
 
     def link(self, compiler: Compiler | None, sources: Sequence[Any], folder: Any) -> Any:
         """Compiles the node and the user's `sources` into an ELF file in `folder`."""
@@ -90,7 +69,7 @@ class NodeTargets:
             return elf
         command = commands.link([file.path for file in objects], elf.path)
         inputs = [*objects, self._files[LINKER_SCRIPT]]
-        self._run(_STEP, elf, inputs, commands, command, f"Linking {elf.path}")
+        self._run(elf, inputs, commands, command, f"Linking {elf.path}")
         return elf
 
     def convert(self, elf: Any) -> dict[str, Any]:
@@ -104,8 +83,7 @@ class NodeTargets:
             image = read_image(Path(elf.path), self._node.board)
             write_if_changed(Path(target.abspath), _IMAGE_FORMS[suffix](image))
 
-        converter = self._env.File(str(Path(__file__).with_name("images.py")))
-        self._step(_STEP, target, [elf, converter], write, f"Writing {target.path}", suffix)
+        add_step(self._env, target, [elf], write, f"Writing {target.path}", product_fingerprint())
         return target
 
     def _commands(self, compiler: Compiler | None) -> NodeCommands:
@@ -140,9 +118,7 @@ class NodeTargets:
             target = folder.File(f"{name}.o")
             command = spell(source.path, target.path)
             text = f"Compiling {source.path} for {self._node.name}"
-            self._run(
-                _SCANNED_STEP, target, [source], commands, command, text, CPPPATH=include_folders
-            )
+            self._run(target, [source], commands, command, text, include_folders)
             self._env.Depends(target, headers)
             return target
 
@@ -159,13 +135,12 @@ class NodeTargets:
 
     def _run(
         self,
-        builder: Any,
         target: Any,
         sources: list[Any],
         commands: NodeCommands,
         command: list[str],
         text: str,
-        **overrides: Any,
+        include_folders: list[Any] | None = None,
     ) -> None:
         def run() -> int:
             status = subprocess.run(command, cwd=commands.root, check=False).returncode
@@ -176,44 +151,18 @@ class NodeTargets:
         arguments = shlex.join(command[1:]).replace(commands.root, ".")
         signature = f"{commands.compiler.identity} {arguments}"
         shown = shlex.join(command) if self._env["CANDLE_VERBOSE"] else text
-        self._step(builder, target, sources, run, shown, signature, **overrides)
+        add_step(self._env, target, sources, run, shown, signature, include_folders)
 
     def _refuse(self, target: Any, error: InputError) -> None:
         def fail() -> None:
             raise error
 
-        self._step(_STEP, target, [], fail, f"Linking {target.path}", str(error))
-
-    def _step(
-        self,
-        builder: Any,
-        target: Any,
-        sources: list[Any],
-        step: Callable[[], int | None],
-        text: str,
-        signature: str,
-        **overrides: Any,
-    ) -> None:
-        built = builder(
-            self._env, target, sources, CANDLE_STEP=step, CANDLE_STEP_TEXT=text, **overrides
-        )
-        self._env.Depends(built, self._env.Value(signature))
+        add_step(self._env, target, [], fail, f"Linking {target.path}", str(error))
 
 
 def _object_name(path: str) -> str:
     """A source from outside the project gets a folder that stands for the one that it is in."""
     file = Path(path)
     if file.is_absolute():
-        return f"{hashlib.sha256(str(file.parent).encode()).hexdigest()[:8]}/{file.name}"
+        return f"{digest(str(file.parent))[:8]}/{file.name}"
     return path
-
-
-@cache
-def _generator_files() -> list[Path]:
-    package = Path(candle_build.__file__).parent
-    return [
-        file
-        for name in _GENERATING_PACKAGES
-        for file in sorted((package / name).rglob("*"))
-        if file.suffix in (".py", ".lark", ".j2")
-    ]

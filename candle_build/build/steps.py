@@ -13,9 +13,8 @@ import SCons.Builder
 import SCons.Scanner.C
 
 import candle_build
+from candle_build.checker.results import BAD_INPUT
 from candle_build.diagnostics import InputError
-
-BAD_INPUT = 2
 
 
 def _perform(target: list[Any], source: list[Any], env: Any) -> int:

@@ -15,13 +15,12 @@ from candle_build.build import verification
 from candle_build.build.compilers import AUTOMATIC, Compiler, find_compiler
 from candle_build.build.firmware_targets import COMPILED_SUFFIXES, LINKED_SUFFIXES, NodeTargets
 from candle_build.calculus.net import CompiledSystem
+from candle_build.checker.results import BAD_INPUT
 from candle_build.diagnostics import InputError, Position, did_you_mean, input_error, whole_file
 from candle_build.firmware.generate import check_firmware
 from candle_build.firmware.limits import moved_to_board
 from candle_build.hardware.boards import COMPILERS, BoardCatalogue
 from candle_build.project import load_system
-
-_BAD_INPUT = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,7 +114,7 @@ def _diagnosed() -> Iterator[None]:
         yield
     except InputError as error:
         print(error, file=sys.stderr)
-        SCons.Script.Exit(_BAD_INPUT)
+        SCons.Script.Exit(BAD_INPUT)
 
 
 def _overridden(env: Any, overrides: Mapping[str, Any]) -> Any:

@@ -12,6 +12,7 @@ from typing import Any
 
 from candle_build.checker.results import Result, TraceEvent, Verdict
 from candle_build.diagnostics import Position
+from candle_build.models.landmarks import Landmark
 from candle_build.plans.plan import Plan
 
 
@@ -48,10 +49,13 @@ def load(file: Path, model_file: Path, plan: Plan) -> Result | None:
         if stored["checksum"] != _checksum(model_file.read_bytes().decode(), record):
             return None
         events = record["trace"]
-        record["trace"] = events and tuple(
-            TraceEvent(**{**event, "at": plan.anchors.get(event["at"])}) for event in events
-        )
+        record["trace"] = events and tuple(_event(event, plan) for event in events)
         record.update(verdict=Verdict(record["verdict"]), extremes=tuple(record["extremes"]))
         return Result(**record)
     except (OSError, ValueError, KeyError, TypeError):
         return None
+
+
+def _event(record: dict[str, Any], plan: Plan) -> TraceEvent:
+    landmark = record["landmark"] and Landmark(*record["landmark"])
+    return TraceEvent(**{**record, "at": plan.anchors.get(record["at"]), "landmark": landmark})

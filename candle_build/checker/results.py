@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from candle_build.diagnostics import Position
+from candle_build.models.landmarks import Landmark
 
 ENGINES = ("builtin", "verifyta")
 ALL_HOLD, VIOLATED, BAD_INPUT, UNDECIDED = range(4)
@@ -25,6 +26,7 @@ class TraceEvent:
     process: str | None = None
     remark: str | None = None
     starts_round: bool = False  # of a cycle that can repeat for ever
+    landmark: Landmark | None = None
 
 
 @dataclass(frozen=True, slots=True)

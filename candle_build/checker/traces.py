@@ -33,7 +33,8 @@ def narrate(steps: Sequence[Step] | None) -> tuple[TraceEvent, ...] | None:
 def _happenings(step: Step) -> Iterator[TraceEvent | Remark]:
     for subject in step.subjects:
         if isinstance(subject, Happening):
-            yield TraceEvent(step.time, subject.lane, subject.text, subject.at, subject.process)
+            words = subject.lane, subject.text, subject.at, subject.process
+            yield TraceEvent(step.time, *words, landmark=subject.landmark)
             names = subject.variables
             if changes := [f"{names[n]} = {value}" for n, value in step.changes if n in names]:
                 yield Remark(", ".join(changes))

@@ -7,6 +7,7 @@ from candle_build.automata import expressions as x
 from candle_build.automata.network import Extremum, LeadsTo, Network, Query, Temporal
 from candle_build.automata.statements import Note
 from candle_build.diagnostics import Position
+from candle_build.models.landmarks import Landmark
 
 TX_UNIT = "frames waiting or on the wire"
 RX_UNIT = "frames kept between two reactions"
@@ -20,6 +21,7 @@ class Happening:
     process: str | None
     text: str
     at: Position
+    landmark: Landmark | None = None
     # The user's name for each variable of the model whose changes are worth telling.
     variables: Mapping[str, str] = field(default_factory=dict)
 

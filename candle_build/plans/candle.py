@@ -22,6 +22,7 @@ _ASSUMPTIONS = (
     "the nodes' crystals do not drift against each other",
     "every reaction ends within its node's isrTime",
     "every computation keeps its declared time, or else ends in the tick in which it first runs",
+    "a controller shows a frame at its acceptance point, or isrTime has room for the 8 bits more",
     "there are enough buffers, which the auto.* properties prove",
 )
 

@@ -183,8 +183,8 @@ class _Builder:
     def _block(self, *groups: Any) -> Any:
         return (s.Block(self._flattened(*groups)),)
 
-    def _if(self, test: x.Expression, then: Any, otherwise: Any) -> Any:
-        return (s.If(test, _inside(then), _inside(otherwise or ())),)
+    def _if(self, test: x.Expression, then: Any, otherwise: Any = ()) -> Any:
+        return (s.If(test, _inside(then), _inside(otherwise)),)
 
     def _while(self, test: x.Expression, body: Any) -> Any:
         return (s.Loop(test, _inside(body)),)

@@ -201,4 +201,4 @@ class ProcessModel:
             yield Edge(source, target, guard, sync, (*told, *updates, *resets), selects, step.at)
 
     def _tell(self, step: Transition, text: str, variables: Mapping[str, str]) -> s.Note:
-        return Happening(self._lane, self._net.process, text, step.at, variables).note()
+        return Happening(self._lane, self._net.process, text, step.at, variables=variables).note()

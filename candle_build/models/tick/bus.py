@@ -8,6 +8,7 @@ from candle_build.automata.network import Edge, Location, Sync, Template, Urgenc
 from candle_build.calculus import actions
 from candle_build.language.system import Channel, Message
 from candle_build.models.goals import Happening
+from candle_build.models.landmarks import Landmark
 from candle_build.models.slicing import messages
 from candle_build.models.tick.context import STEP, Context
 from candle_build.models.tick.inbox import Inbox
@@ -97,9 +98,9 @@ class Bus:
             array = x.ArrayType(x.INT, x.lift(len(items.items)))
             return s.Variable(name.name, array, items, "const", "until a frame is accepted")
 
-        def tell(frame: Frame, text: str) -> s.Note:
+        def tell(frame: Frame, text: str, landmark: Landmark | None = None) -> s.Note:
             lane, message = f"bus {self.channel.name}", frame.message
-            return Happening(lane, None, f"{message.name} {text}", message.at).note()
+            return Happening(lane, None, f"{message.name} {text}", message.at, landmark).note()
 
         def winning(frame: Frame) -> s.Statement:
             taken = (frame.waiting.set(False), self._sending.set(frame.number))
@@ -107,8 +108,9 @@ class Bus:
 
         def accepting(frame: Frame) -> s.Statement:
             key = (self.channel.name, frame.message.name)
+            told = tell(frame, "is accepted", Landmark("frame", *key))
             kept = (statement for inbox in inboxes for statement in inbox.accept(key))
-            return s.If(self._sending.eq(frame.number), (tell(frame, "is accepted"), *kept))
+            return s.If(self._sending.eq(frame.number), (told, *kept))
 
         any_waiting = s.Return(x.any_of(frame.waiting for frame in frames))
         return [

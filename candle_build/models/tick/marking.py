@@ -10,7 +10,7 @@ A place's variable is 0 while it is unmarked. Otherwise it is 1, or:
 Arms count from 1. Idle places and trap handlers need no variable.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from candle_build.automata import expressions as x
 from candle_build.automata import statements as s
@@ -19,6 +19,7 @@ from candle_build.calculus.events import arms_of
 from candle_build.calculus.net import Net, Transition
 from candle_build.language.system import Node
 from candle_build.models.goals import Happening
+from candle_build.models.landmarks import Landmark
 from candle_build.models.tick.context import Context
 
 EXPIRED, FRESH = x.Name("EXPIRED"), x.Name("FRESH")
@@ -63,9 +64,12 @@ class Marking:
         channels = self._context.compiled.system.channels
         return isinstance(action, actions.Receive) and not channels[action.channel].is_local
 
-    def tell(self, transition: Transition, text: str | None = None) -> s.Note:
-        words = text or str(transition.action)
-        return Happening(self._node.name, self.process.name, words, transition.at).note()
+    def tell(
+        self, transition: Transition, text: str, kind: Literal["step", "return"] | None = None
+    ) -> s.Note:
+        node, process = self._node.name, self.process.name
+        landmark = Landmark(kind, node, process, transition.place) if kind else None
+        return Happening(node, process, text, transition.at, landmark).note()
 
     def _declare(self, transition: Transition) -> None:
         low, high = 0, 1

@@ -9,6 +9,7 @@ from candle_build.calculus.events import arms_of
 from candle_build.calculus.net import Transition
 from candle_build.language.system import Node
 from candle_build.models.goals import Happening
+from candle_build.models.landmarks import Landmark
 from candle_build.models.tick import choices
 from candle_build.models.tick.bus import Bus, Frame
 from candle_build.models.tick.context import NODES_UP, Context
@@ -78,9 +79,10 @@ class Reaction:
         return [*(helper for marking in self._markings for helper in marking.helpers), *steps]
 
     def _react(self, elapsed_ticks: x.Expression) -> s.Function:
-        up = self._inbox.up
+        up, name = self._inbox.up, self._node.name
+        start = Landmark("start", name)
         power_up = (
-            Happening(self._node.name, None, "reacts for the first time", self._node.at).note(),
+            Happening(name, None, "reacts for the first time", self._node.at, start).note(),
             up.set(True),
             NODES_UP.set(1, "+="),
             *(statement for m in self._markings for statement in m.mark(m.net.initial)),
@@ -176,7 +178,7 @@ class Reaction:
 
     def _fire(self, marking: Marking, step: Transition, event: str) -> list[s.Statement]:
         watched = self._observer.on_step(event, marking.net.process, step.action)
-        return [marking.tell(step), *watched, *marking.fire(step)]
+        return [marking.tell(step, str(step.action), "step"), *watched, *marking.fire(step)]
 
     def _take_arm(self, marking: Marking, first: int) -> list[s.Statement]:
         variable = marking.variables[first]
@@ -191,7 +193,11 @@ class Reaction:
             *(
                 s.If(
                     variable.eq(1 + number),
-                    (marking.tell(arm, f"takes the arm '{arm.action}'"), *marking.fire(arm), _BUSY),
+                    (
+                        marking.tell(arm, f"takes the arm '{arm.action}'", "step"),
+                        *marking.fire(arm),
+                        _BUSY,
+                    ),
                 )
                 for number, arm in enumerate(arms, 1)
             ),
@@ -269,5 +275,5 @@ class Reaction:
     def _fire_timers(self) -> Iterable[s.Statement]:
         for marking in self._markings:
             for step, variable in marking.of_kind(actions.Timer):
-                told = marking.tell(step, f"{step.action} expires")
+                told = marking.tell(step, f"{step.action} expires", "step")
                 yield s.If(variable.eq(EXPIRED), (told, *marking.fire(step)))

@@ -193,14 +193,13 @@ class Scheduler:
         )
         results = results_of(marking.net, step, observer.events) if any(valued) else {}
         if not results:
-            told = marking.tell(step, f"{action} returns")
+            told = marking.tell(step, f"{action} returns", "return")
             watched = observer.on_step("return", process, action)
             yield x.TRUE, (told, *watched, computation.state.set(FINISHED))
         arms = sorted(arms_of(marking.net, step).values())
         for value, arm in results.items():
-            told = marking.tell(
-                step, f"{action} returns {'another value' if value is None else value}"
-            )
+            result = "another value" if value is None else value
+            told = marking.tell(step, f"{action} returns {result}", "return")
             watched = observer.on_step("return", process, action, value)
             barred = insisted and concerns(insisted, process, action) and insisted.value != value
             finished = computation.state.set(FINISHED + (1 + arms.index(arm)))

@@ -1,0 +1,1 @@
+"""Decides whether a recorded run is a run of the tick model."""

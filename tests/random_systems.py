@@ -1,0 +1,136 @@
+"""Seeded random systems: every statement, scheduler and kind of channel, on one to three nodes."""
+
+from random import Random
+from typing import NamedTuple
+
+from candle_build.diagnostics import InputError
+from candle_build.project import load_system
+from tests.support import write_system
+
+SCHEDULERS = ("COOPERATIVE", "ROUND_ROBIN", "HYBRID", "FIXED_PRIORITY")
+
+
+class RandomSystem(NamedTuple):
+    path: object
+    compiled: object
+    events: list  # that properties can name
+
+
+class _Writer:
+    def __init__(self, random, most_nodes, depth):
+        self.random, self.depth = random, depth
+        self.nodes = {
+            f"n{n}": [f"P{n}{p}" for p in range(random.randint(1, 2))]
+            for n in range(random.randint(1, most_nodes))
+        }
+        self.events, self.functions = [], {node: [] for node in self.nodes}
+
+    def transfer(self, sends, node):
+        if self.random.random() < 0.3:
+            place = f"local_{node}, L{self.random.randrange(2)}"
+        else:
+            owner = node if sends else self.random.choice(list(self.nodes))
+            place = f"k, M{owner}{self.random.randrange(2)}"
+        self.events += [
+            f"{kind}({place})" for kind in (("snd", "overwritten") if sends else ("rcv", "missed"))
+        ]
+        return f"{'snd' if sends else 'rcv'}({place})"
+
+    def call(self, node):
+        name = f"f{sum(map(len, self.functions.values()))}"
+        self.functions[node].append(name)
+        self.events += [name, name, f"interrupted({name})"]
+        return f"{name}()"
+
+    def elapse(self):
+        return f"elapse({self.random.randint(1, 4)}ms)"
+
+    def block(self, process, node, depth, traps):
+        count = self.random.randint(1, 3 if depth else 2)
+        return "; ".join(self.statement(process, node, depth, traps) for _ in range(count))
+
+    def statement(self, process, node, depth, traps):
+        def inner(traps=traps):
+            return self.block(process, node, depth - 1, traps)
+
+        simple = ["call", "call", "snd", "snd", "rcv", "elapse", "null"] + ["exit"] * bool(traps)
+        compound = ["case", "case x", "select", "select in", "trap", "every"] if depth else []
+        match self.random.choice(simple + compound):
+            case "call":
+                return self.call(node)
+            case "snd" | "rcv" as kind:
+                return self.transfer(kind == "snd", node)
+            case "elapse":
+                return self.elapse()
+            case "exit":
+                self.events.append(f"exit {(name := self.random.choice(traps))}")
+                return f"exit {name}"
+            case "case":
+                call = self.call(node)
+                self.events.append(f"{call[:-2]} = 1")
+                return f"case {call} when 1 => {inner()} otherwise => {inner()} end case"
+            case "case x":
+                return f"case v{process} when 0 => {inner()} otherwise => {inner()} end case"
+            case "select" | "select in" as kind:
+                arms = f"when {self.transfer(False, node)} => {inner()} timeout {self.elapse()} => {inner()}"
+                return f"select {arms} {f'in {inner()}' if kind == 'select in' else ''} end select"
+            case "trap":
+                name = self.random.choice("XY")
+                return f"trap when {name} => {inner()} in {inner([*traps, name])} end trap"
+            case "every":
+                repeated = f"every {self.random.randint(2, 3)}ms do {inner()} end every"
+                return f"select timeout elapse(5ms) => null in {repeated} end select"
+        return "null"
+
+    def program(self):
+        bodies = []
+        for node, processes in self.nodes.items():
+            for process in processes:
+                body = self.block(process, node, self.depth, [])
+                shape = self.random.choice(["every", "every", "listen", "loop", "once"])
+                if shape == "every":
+                    body = f"every {self.random.choice([4, 8])}ms do {body} end every"
+                elif shape != "once":
+                    wait = self.transfer(False, node) if shape == "listen" else self.elapse()
+                    body = f"loop do {wait}; {body} end loop"
+                bodies.append(f"{process} = {body}")
+        names = [process for processes in self.nodes.values() for process in processes]
+        self.random.shuffle(names)
+        return " | ".join(names) + "\nwhere\n" + "\n".join(bodies)
+
+    def architecture(self, boards):
+        random, text = self.random, ""
+        for node, processes in self.nodes.items():
+            scheduler = random.choice(SCHEDULERS)
+            text += f"node {node}\n tickHz : 1000\n processes : {', '.join(processes)}\n"
+            text += f" scheduler : {scheduler}\n board : {random.choice(boards)}\n"
+            for process in processes:
+                text += f"process {process}\n channels : k -> CAN_0, local_{node} -> LOCAL_DATA\n"
+                text += f" weight : {random.randint(0 if scheduler == 'HYBRID' else 1, 2)}\n"
+            text += f"channel local_{node}\n messages : <L0:0, L1:1>\n"
+            longest = [100, 300] if scheduler == "COOPERATIVE" else [100, 300, 1200]
+            for name in self.functions[node] if random.random() < 0.5 else ():
+                most = random.choice(longest)
+                text += f"computation {name}\n time : {most // 2}us .. {most}us\n"
+        messages = [f"M{node}{n}:{random.randint(0, 2)}" for node in self.nodes for n in range(2)]
+        random.shuffle(messages)
+        form = random.choice(["standard", "standard", "extended"])
+        rate = random.choice([125_000, 250_000, 500_000])
+        return (
+            text
+            + f"channel k\n bps : {rate}\n format : {form}\n messages : <{', '.join(messages)}>\n"
+        )
+
+
+def random_system(folder, seed, most_nodes=3, depth=2, boards=("stm32f103",)):
+    """Writes systems until one passes the checks: a random loop may take no time."""
+    random = Random(seed)
+    while True:
+        writer = _Writer(random, most_nodes, depth)
+        path = write_system(folder, writer.program(), writer.architecture(boards))
+        try:
+            compiled = load_system(path)
+        except InputError:
+            continue
+        if writer.events:
+            return RandomSystem(path, compiled, writer.events)
