@@ -8,6 +8,7 @@ from candle_build.project import load_system
 from tests.support import write_system
 
 SCHEDULERS = ("COOPERATIVE", "ROUND_ROBIN", "HYBRID", "FIXED_PRIORITY")
+GATEWAY_BOARDS = ("stm32f405", "lpc2378")
 
 
 class RandomSystem(NamedTuple):
@@ -17,24 +18,32 @@ class RandomSystem(NamedTuple):
 
 
 class _Writer:
-    def __init__(self, random, most_nodes, depth):
-        self.random, self.depth = random, depth
+    def __init__(self, random, most_nodes, depth, boards, varied):
+        self.random, self.depth, self.boards, self.varied = random, depth, boards, varied
         self.nodes = {
             f"n{n}": [f"P{n}{p}" for p in range(random.randint(1, 2))]
             for n in range(random.randint(1, most_nodes))
         }
         self.events, self.functions = [], {node: [] for node in self.nodes}
+        self.on_second_bus = []
+        if varied and random.random() < 0.3:
+            self.on_second_bus = [node for node in self.nodes if random.random() < 0.8]
 
-    def transfer(self, sends, node):
+    def vary(self, usual, *others):
+        return self.random.choice([usual, usual, *others]) if self.varied else usual
+
+    def transfer(self, sends, process, node):
         if self.random.random() < 0.3:
             place = f"local_{node}, L{self.random.randrange(2)}"
         else:
-            owner = node if sends else self.random.choice(list(self.nodes))
-            place = f"k, M{owner}{self.random.randrange(2)}"
+            bus = self.vary("k", "j", "j") if node in self.on_second_bus else "k"
+            senders = list(self.nodes) if bus == "k" else self.on_second_bus
+            owner = node if sends else self.random.choice(senders)
+            place = f"{bus}, M{owner}{self.random.randrange(2)}"
         self.events += [
             f"{kind}({place})" for kind in (("snd", "overwritten") if sends else ("rcv", "missed"))
         ]
-        return f"{'snd' if sends else 'rcv'}({place})"
+        return f"{'snd' if sends else 'rcv'}({place}{self.vary('', f', d{process}')})"
 
     def call(self, node):
         name = f"f{sum(map(len, self.functions.values()))}"
@@ -59,7 +68,7 @@ class _Writer:
             case "call":
                 return self.call(node)
             case "snd" | "rcv" as kind:
-                return self.transfer(kind == "snd", node)
+                return self.transfer(kind == "snd", process, node)
             case "elapse":
                 return self.elapse()
             case "exit":
@@ -72,7 +81,11 @@ class _Writer:
             case "case x":
                 return f"case v{process} when 0 => {inner()} otherwise => {inner()} end case"
             case "select" | "select in" as kind:
-                arms = f"when {self.transfer(False, node)} => {inner()} timeout {self.elapse()} => {inner()}"
+                arms = f"when {self.transfer(False, process, node)} => {inner()} "
+                arms += f"timeout {self.elapse()} => {inner()}"
+                if self.vary(False, True):
+                    last = self.vary(inner(), "idle")
+                    arms = f"when {self.transfer(False, process, node)} => {last} {arms}"
                 return f"select {arms} {f'in {inner()}' if kind == 'select in' else ''} end select"
             case "trap":
                 name = self.random.choice("XY")
@@ -91,43 +104,55 @@ class _Writer:
                 if shape == "every":
                     body = f"every {self.random.choice([4, 8])}ms do {body} end every"
                 elif shape != "once":
-                    wait = self.transfer(False, node) if shape == "listen" else self.elapse()
+                    wait = (
+                        self.transfer(False, process, node) if shape == "listen" else self.elapse()
+                    )
                     body = f"loop do {wait}; {body} end loop"
                 bodies.append(f"{process} = {body}")
         names = [process for processes in self.nodes.values() for process in processes]
         self.random.shuffle(names)
         return " | ".join(names) + "\nwhere\n" + "\n".join(bodies)
 
-    def architecture(self, boards):
+    def architecture(self):
         random, text = self.random, ""
         for node, processes in self.nodes.items():
             scheduler = random.choice(SCHEDULERS)
-            text += f"node {node}\n tickHz : 1000\n processes : {', '.join(processes)}\n"
+            boards, ports = self.boards, f"k -> CAN_0, local_{node} -> LOCAL_DATA"
+            if node in self.on_second_bus:
+                boards, ports = GATEWAY_BOARDS, f"{ports}, j -> CAN_1"
+            text += f"node {node}\n tickHz : {self.vary(1000, 500, 1250)}\n"
+            text += f" processes : {', '.join(processes)}\n"
             text += f" scheduler : {scheduler}\n board : {random.choice(boards)}\n"
             for process in processes:
-                text += f"process {process}\n channels : k -> CAN_0, local_{node} -> LOCAL_DATA\n"
+                text += f"process {process}\n channels : {ports}\n"
                 text += f" weight : {random.randint(0 if scheduler == 'HYBRID' else 1, 2)}\n"
             text += f"channel local_{node}\n messages : <L0:0, L1:1>\n"
             longest = [100, 300] if scheduler == "COOPERATIVE" else [100, 300, 1200]
             for name in self.functions[node] if random.random() < 0.5 else ():
                 most = random.choice(longest)
                 text += f"computation {name}\n time : {most // 2}us .. {most}us\n"
-        messages = [f"M{node}{n}:{random.randint(0, 2)}" for node in self.nodes for n in range(2)]
+        text += self.bus("k", self.nodes)
+        return text + (self.bus("j", self.on_second_bus) if self.on_second_bus else "")
+
+    def bus(self, name, nodes):
+        random, longest = self.random, self.vary(2, 8)
+        messages = [f"M{node}{n}:{random.randint(0, longest)}" for node in nodes for n in range(2)]
         random.shuffle(messages)
         form = random.choice(["standard", "standard", "extended"])
-        rate = random.choice([125_000, 250_000, 500_000])
-        return (
-            text
-            + f"channel k\n bps : {rate}\n format : {form}\n messages : <{', '.join(messages)}>\n"
-        )
+        rate = self.vary(random.choice([125_000, 250_000, 500_000]), 1_000_000)
+        listed = ", ".join(messages)
+        return f"channel {name}\n bps : {rate}\n format : {form}\n messages : <{listed}>\n"
 
 
-def random_system(folder, seed, most_nodes=3, depth=2, boards=("stm32f103",)):
-    """Writes systems until one passes the checks: a random loop may take no time."""
+def random_system(folder, seed, most_nodes=3, depth=2, boards=("stm32f103",), varied=False):
+    """Writes systems until one passes the checks: a random loop may take no time.
+
+    `varied` ones also have gateways, different ticks, payloads, and more arms in a `select`.
+    """
     random = Random(seed)
     while True:
-        writer = _Writer(random, most_nodes, depth)
-        path = write_system(folder, writer.program(), writer.architecture(boards))
+        writer = _Writer(random, most_nodes, depth, boards, varied)
+        path = write_system(folder, writer.program(), writer.architecture())
         try:
             compiled = load_system(path)
         except InputError:

@@ -27,7 +27,7 @@ class Observer:
 
     def __init__(self, claim: Claim) -> None:
         self.events = events_of(claim)
-        self._claim = claim
+        self.claim = claim
 
     def watches(self, kind: str, process: str, action: Action) -> bool:
         return any(e.kind == kind and concerns(e, process, action) for e in self.events)
@@ -50,7 +50,7 @@ class Observer:
         )
 
     def _on(self, happens: Callable[[Event], bool]) -> list[x.Expression]:
-        if isinstance(claim := self._claim, Response):
+        if isinstance(claim := self.claim, Response):
             # In this order an event that is both answers the one before it, and not itself.
             roles = ((claim.response, _RESPOND), (claim.trigger, _TRIGGER))
             return [function() for event, function in roles if happens(event)]
@@ -58,11 +58,11 @@ class Observer:
 
     def declarations(self, counting: x.Expression) -> list[s.Declaration]:
         """Events count only while `counting` is true. Once true, it must stay so."""
-        if isinstance(self._claim, Occurrence):
+        if isinstance(self.claim, Occurrence):
             remark = Remark("this is the event").note()
             body = (s.If(counting & ~_SEEN, (remark, _SEEN.set(True))),)
             return [s.Variable(_SEEN.name, x.BOOL), s.Function(_SEE.name, x.VOID, (), body)]
-        if not isinstance(self._claim, Response):
+        if not isinstance(self.claim, Response):
             return []
         opening = (Remark("the wait starts").note(), UNANSWERED.set(True), _FRESH.set(True))
         closing = (
@@ -85,7 +85,7 @@ class Observer:
 
     def templates(self, prompt: Sync) -> list[Template]:
         """`prompt` must make the observer move before time passes, whenever it can."""
-        if not isinstance(self._claim, Response):
+        if not isinstance(self.claim, Response):
             return []
         start = (_LATENCY.set(0), _FRESH.set(False))
         at_once = (_LATENCY.set(0), _INSTANT.set(False))
@@ -105,7 +105,7 @@ class Observer:
         return [Template(_OBSERVER.name, locations, edges, (s.Variable(_LATENCY.name, x.CLOCK),))]
 
     def goal(self) -> Goal:
-        if isinstance(claim := self._claim, Response):
+        if isinstance(claim := self.claim, Response):
             clock, waiting, answered = map(_OBSERVER.dot, (_LATENCY.name, "Waiting", "Answered"))
             names = str(claim.trigger), str(claim.response)
             return Latency(clock, waiting, answered, claim.deadline_us, *names)

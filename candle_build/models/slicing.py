@@ -56,13 +56,13 @@ class Influence:
             return self.whole()
         if isinstance(claim, DeadlockFree):
             if tireless := [net.process for net in nets if _never_waits(net)]:
-                slices = (self._closure([process], []) for process in tireless)
+                slices = (self.closure([process], []) for process in tireless)
                 return min(slices, key=lambda part: len(part.processes))
             active = [net.process for net in nets if not _only_listens(net)]
-            return self._closure(active or self._nets, self._buses)
+            return self.closure(active or self._nets, self._buses)
         if isinstance(claim, Buffers):
             kind = actions.Send if claim.direction == "tx" else actions.Receive
-            part = self._closure(
+            part = self.closure(
                 [], {k for net in self._on(claim.node) for k, _ in messages(net, kind)}
             )
             return Slice(part.processes, part.nodes | {claim.node}, part.buses)
@@ -78,7 +78,7 @@ class Influence:
                 ]
                 key = (event.channel, event.name)
                 processes += [n.process for n in neighbours if key in messages(n, actions.Receive)]
-        return self._closure(processes, channels)
+        return self.closure(processes, channels)
 
     def _on(self, node: str) -> list[Net]:
         return [net for name, net in self._nets.items() if self._homes[name] == node]
@@ -87,7 +87,7 @@ class Influence:
         # On a bus any frame can delay any other.
         return channel, None if channel in self._buses else message
 
-    def _closure(self, processes: Iterable[str], channels: Iterable[str]) -> Slice:
+    def closure(self, processes: Iterable[str], channels: Iterable[str]) -> Slice:
         sources: set[tuple[str, str | None]] = {(channel, None) for channel in channels}
         pending = [*processes, *(p for source in sources for p in self._senders.get(source, []))]
         kept: set[str] = set()

@@ -75,9 +75,8 @@ def as_templates(network):
             update = [f"{c} = {v}" for c, v in e.resets] + [f"n = {e.assigns}"] * (
                 e.assigns is not None
             )
-            edges.append(
-                f"L{e.source} -> L{e.target} | {' && '.join(guard)} | {e.sync} | {', '.join(update)}"
-            )
+            ends = f"L{e.source} -> L{e.target}"
+            edges.append(f"{ends} | {' && '.join(guard)} | {e.sync} | {', '.join(update)}")
         yield template(f"P{number}", locations, *edges)
 
 

@@ -100,7 +100,8 @@ def test_select_and_arrays_of_channels_and_clocks(tmp_path):
 def test_parameters_by_value_by_reference_and_left_open(tmp_path):
     parameter = "int &total, int step, const int[0,1] id, clock &t"
     p = template("P", "A; B", "A -> B | t >= id | | step++, total += step", parameter=parameter)
-    system = "int sum1; One = P(sum1, 4, 0, x); Many(const int[0,1] i) = P(n, i, i, x); system One, Many;"
+    system = "int sum1; One = P(sum1, 4, 0, x);"
+    system += "Many(const int[0,1] i) = P(n, i, i, x); system One, Many;"
     answers = {
         "sup: sum1, n, One.step": "sum1 <= 5, n <= 3, One.step <= 5",
         "inf{Many(1).B}: x": "x >= 1",

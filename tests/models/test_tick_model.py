@@ -67,7 +67,8 @@ def test_the_innermost_trap_catches(tmp_path):
 
 
 def test_frames_go_by_identifier_and_a_fresh_receive_gets_none_of_them(tmp_path):
-    receiver = "loop do rcv(k, A); select when rcv(k, B) => got() timeout elapse(3ms) => lost() end select end loop"
+    second = "select when rcv(k, B) => got() timeout elapse(3ms) => lost() end select"
+    receiver = f"loop do rcv(k, A); {second} end loop"
     claims = (
         "reachable got",
         "reachable lost",
@@ -104,7 +105,8 @@ def test_a_send_replaces_a_waiting_frame(tmp_path):
 
 
 def test_a_node_hears_its_own_frames_in_either_order(tmp_path):
-    receiver = "loop do select when rcv(k, A) => first() when rcv(k, B) => second() end select; elapse(3ms) end loop"
+    either = "select when rcv(k, A) => first() when rcv(k, B) => second() end select"
+    receiver = f"loop do {either}; elapse(3ms) end loop"
     fast = architecture("a: P Q", bps=500_000)
     assert (
         outcomes(tmp_path, {"P": BURST, "Q": receiver}, fast, "reachable first", "reachable second")

@@ -15,7 +15,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 # The module is not inside the package, so a checkout that shadows the installed package,
 # as it does for SCons, still finds it.
-nanobind_add_module(_candle_core NOMINSIZE NB_SUPPRESS_WARNINGS
+nanobind_add_module(_candle_core NOMINSIZE LTO NB_SUPPRESS_WARNINGS
   acceleration.cpp bindings.cpp checks.cpp discrete_graph.cpp formula.cpp liveness.cpp
   machine.cpp move_generator.cpp reachability.cpp trace.cpp zone.cpp zone_graph.cpp)
 
@@ -25,7 +25,7 @@ if(NOT MSVC)
 endif()
 if(CANDLE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-  target_compile_options(_candle_core PRIVATE ${sanitizers} -O1 -D_GLIBCXX_ASSERTIONS)
+  target_compile_options(_candle_core PRIVATE ${sanitizers} -D_GLIBCXX_ASSERTIONS)
   target_link_options(_candle_core PRIVATE ${sanitizers})
 endif()
 

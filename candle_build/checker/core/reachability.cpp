@@ -19,7 +19,6 @@ Reachability::Reachability(ZoneGraph& graph, Account& account, Options options)
       nodes_(account),
       first_in_state_(account),
       zones_(account),
-      spare_zones_(graph.discrete.shadow_clock() + 2),
       working_(kMostUnstored + 2) {}
 
 bool Reachability::run(const Visitor& visit) {
@@ -92,7 +91,7 @@ void Reachability::insert(StateId state, Zone& zone, NodeId parent, std::uint32_
             }
         }
     }
-    first = nodes_.push({store(zone), state, parent, move, first});
+    first = nodes_.push({zones_.acquire(zone), state, parent, move, first});
     waiting_.push_back(first);
     ++stored_;
 }
@@ -103,21 +102,13 @@ void Reachability::retire(NodeId id, const Shape& shape) {
     --stored_;
     const bool measured = shape.clocks[shape.dimension - 1] == graph_.discrete.shadow_clock();
     if (options_.keep_history && measured) return;
-    spare_zones_[shape.dimension].push_back(retired.zone);
+    zones_.release(retired.zone);
     retired.zone = nullptr;
 }
 
-Bound* Reachability::store(const Zone& zone) {
-    std::vector<Bound*>& spare = spare_zones_[zone.dimension()];
-    if (spare.empty()) spare.push_back(zones_.allocate(zone.size()));
-    Bound* copy = spare.back();
-    spare.pop_back();
-    std::copy_n(zone.data(), zone.size(), copy);
-    return copy;
-}
-
 void Reachability::replace(NodeId id, const Zone& zone, NodeId ancestor) {
-    std::copy_n(zone.data(), zone.size(), nodes_[id].zone);
+    zones_.release(nodes_[id].zone);
+    nodes_[id].zone = zones_.acquire(zone);
     cycle_starts_[id] = ancestor;
 }
 

@@ -9,6 +9,7 @@
 
 #include "trace.hpp"
 #include "zone_graph.hpp"
+#include "zone_pool.hpp"
 
 namespace candle {
 
@@ -26,7 +27,7 @@ public:
         bool keep_history = false;
     };
     struct Node {
-        Bound* zone;  // null once it is no longer needed
+        const Bound* zone;  // null once it is no longer needed
         StateId state;
         NodeId parent;
         std::uint32_t move;  // among those of the parent's state
@@ -56,7 +57,6 @@ private:
     void expand(NodeId id, int depth);
     void insert(StateId state, Zone& zone, NodeId parent, std::uint32_t move);
     void retire(NodeId id, const Shape& shape);
-    Bound* store(const Zone& zone);
 
     ZoneGraph& graph_;
     Account& account_;
@@ -68,9 +68,8 @@ private:
     Table<NodeId> first_in_state_;
     std::deque<NodeId> waiting_;
     std::unordered_map<NodeId, NodeId> cycle_starts_;
-    Arena<Bound> zones_;
-    std::vector<std::vector<Bound*>> spare_zones_;  // by dimension
-    std::vector<Zone> working_;                     // by depth of committed states
+    ZonePool zones_;
+    std::vector<Zone> working_;  // by depth of committed states
     std::size_t stored_ = 0;
 
     NodeId current_ = kNone;

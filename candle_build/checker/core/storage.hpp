@@ -13,6 +13,19 @@ namespace candle {
 
 constexpr std::uint32_t kNone = UINT32_MAX;
 
+inline std::uint32_t hash_words(const void* data, std::size_t bytes) {
+    constexpr std::uint64_t kOdd = 0x9E3779B97F4A7C15ULL;
+    const auto* start = static_cast<const char*>(data);
+    std::uint64_t hash = bytes;
+    const auto mix = [&](auto word, std::size_t offset) {
+        std::memcpy(&word, start + offset, sizeof word);
+        hash = (hash ^ word ^ (hash >> 32)) * kOdd;
+    };
+    for (std::size_t offset = 0; offset + 8 <= bytes; offset += 8) mix(std::uint64_t{}, offset);
+    if (bytes % 8 != 0) mix(std::uint32_t{}, bytes - 4);
+    return static_cast<std::uint32_t>(((hash ^ (hash >> 32)) * kOdd) >> 32);
+}
+
 template <typename T>
 struct Span {
     T* items = nullptr;
@@ -87,7 +100,7 @@ public:
 
     std::uint32_t intern(const std::vector<T>& items) {
         const std::size_t bytes = items.size() * sizeof(T);
-        const std::uint32_t hash = hash_of(reinterpret_cast<const char*>(items.data()), bytes);
+        const std::uint32_t hash = hash_words(items.data(), bytes);
         std::size_t index = hash & (slots_.size() - 1);
         for (; slots_[index].number != kNone; index = (index + 1) & (slots_.size() - 1)) {
             if (slots_[index].hash != hash) continue;
@@ -110,17 +123,6 @@ private:
         std::uint32_t hash = 0;
         std::uint32_t number = kNone;
     };
-
-    static std::uint32_t hash_of(const char* data, std::size_t bytes) {
-        constexpr std::uint64_t kOdd = 0x9E3779B97F4A7C15ULL;
-        std::uint64_t hash = bytes;
-        for (std::size_t offset = 0; offset < bytes; offset += sizeof(std::uint32_t)) {
-            std::uint32_t word;
-            std::memcpy(&word, data + offset, sizeof word);
-            hash = (hash ^ word ^ (hash >> 32)) * kOdd;
-        }
-        return static_cast<std::uint32_t>(((hash ^ (hash >> 32)) * kOdd) >> 32);
-    }
 
     void grow() {
         account_.charge(slots_.size() * sizeof(Slot));

@@ -123,6 +123,10 @@ class Declarations:
         """An initial value in memory order, if it is constant."""
         code, expressions = self._code, self._expressions
         if isinstance(node, x.Aggregate):
+            table = [item.value for item in node.items if isinstance(item, x.Constant)]
+            match target.layout:
+                case Array(Scalar("int"), _, length) if length == len(table) == len(node.items):
+                    return table  # the common case, and the one that can be very long
             numbers: list[int] = []
             for part, item in expressions.distribute(target, node):
                 if (more := self.numbers(part, item, scope)) is None:

@@ -80,9 +80,7 @@ class Bus:
         )
         edges = (
             Edge("Idle", "Sending", _ANY_WAITING(), Sync(STEP, sends=False), start),
-            Edge(
-                "Sending", "Accepted", _SHORTEST[self._sending] <= _X, None, (_ACCEPT(), _X.set(0))
-            ),
+            Edge("Sending", "Accepted", _SHORTEST[self._sending] <= _X, None, (_ACCEPT(),)),
             Edge("Accepted", "Gap", x.TRUE, Sync(STEP, sends=True), forget),
             Edge("Gap", "Sending", (gap.low <= _X) & _ANY_WAITING(), None, start),
             Edge("Gap", "Idle", (gap.low <= _X) & ~_ANY_WAITING(), None, (self._sending.set(0),)),
@@ -121,5 +119,5 @@ class Bus:
             s.Function(
                 _START.name, x.VOID, (), tuple(map(winning, frames)), "Lowest identifier first."
             ),
-            s.Function(_ACCEPT.name, x.VOID, (), tuple(map(accepting, frames))),
+            s.Function(_ACCEPT.name, x.VOID, (), (*map(accepting, frames), _X.set(0))),
         ]

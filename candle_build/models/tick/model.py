@@ -1,5 +1,6 @@
 """Puts together the tick model for one property."""
 
+from collections.abc import Callable
 from functools import partial, reduce
 
 from candle_build.automata import expressions as x
@@ -11,7 +12,7 @@ from candle_build.language import properties as p
 from candle_build.models.goals import RX_UNIT, TX_UNIT, Count, Decision, Goal, Model
 from candle_build.models.naming import Namer
 from candle_build.models.observers import Observer, deadlock_goal
-from candle_build.models.slicing import Influence
+from candle_build.models.slicing import Influence, Slice
 from candle_build.models.tick import marking, reaction
 from candle_build.models.tick.bus import Bus
 from candle_build.models.tick.context import NODES_UP, STEP, Context, Reductions
@@ -19,38 +20,42 @@ from candle_build.models.tick.node import NodeModel
 
 
 def tick_model(compiled: CompiledSystem, claim: p.Claim, reductions: Reductions) -> Model:
-    builder = _Builder(compiled, claim, reductions)
-    clearer = None
+    influence = influence_in(compiled)
+    part = influence.slice_for(claim) if reductions.drop_processes else influence.whole()
+    build = partial(TickModel, compiled, part, reductions, Observer(claim))
+    model, clearer = build(), None
     if isinstance(claim, p.Response) and claim.trigger.value is not None:
-        clearer = partial(_insistent_network, compiled, claim, reductions)
-    return Model(builder.network(), builder.goal(), reductions.merge_zones, clearer)
+        # A run in which the trigger comes again and again shows why it is never answered.
+        clearer = partial(_network_of, partial(build, insisted=claim.trigger))
+    return Model(model.network(), model.goal(), reductions.merge_zones, clearer)
 
 
-def _insistent_network(
-    compiled: CompiledSystem, claim: p.Response, reductions: Reductions
-) -> Network:
-    """A run in which the trigger comes again and again shows why it is never answered."""
-    return _Builder(compiled, claim, reductions, claim.trigger).network()
+def _network_of(build: Callable[[], "TickModel"]) -> Network:
+    return build().network()
 
 
-class _Builder:
+def influence_in(compiled: CompiledSystem) -> Influence:
+    system = compiled.system
+    return Influence(
+        compiled.nets,
+        {name: process.node for name, process in system.processes.items()},
+        (name for name, channel in system.channels.items() if not channel.is_local),
+        (name for name, node in system.nodes.items() if system.declares_times(node)),
+    )
+
+
+class TickModel:
     def __init__(
         self,
         compiled: CompiledSystem,
-        claim: p.Claim,
+        part: Slice,
         reductions: Reductions,
+        observer: Observer,
         insisted: p.Event | None = None,
     ) -> None:
-        system = compiled.system
-        influence = Influence(
-            compiled.nets,
-            {name: process.node for name, process in system.processes.items()},
-            (name for name, channel in system.channels.items() if not channel.is_local),
-            (name for name, node in system.nodes.items() if system.declares_times(node)),
-        )
-        part = influence.slice_for(claim) if reductions.drop_processes else influence.whole()
+        system, claim = compiled.system, observer.claim
         counted = claim if isinstance(claim, p.Buffers) else None
-        context = Context(compiled, part, reductions, Observer(claim), counted, Namer(), insisted)
+        context = Context(compiled, part, reductions, observer, counted, Namer(), insisted)
         self._context = context
         self._claim = claim
         buses = (Bus(context, c) for name, c in system.channels.items() if name in part.buses)

@@ -15,7 +15,7 @@ from candle_build.models.tick.bus import Bus, Frame
 from candle_build.models.tick.context import NODES_UP, Context
 from candle_build.models.tick.inbox import Inbox, Key, receives
 from candle_build.models.tick.marking import EXPIRED, FINISHED, FRESH, Marking
-from candle_build.models.tick.scheduling import PLAN, Scheduler
+from candle_build.models.tick.scheduling import Scheduler
 
 REACT, PROCEED, RELEASE = x.Name("react"), x.Name("proceed"), x.Name("release")
 STAGE, DONE, RELEASING = x.Name("stage"), x.Name("DONE"), x.Name("RELEASING")
@@ -65,18 +65,22 @@ class Reaction:
         return max([*arms, orders, self._scheduler.most_options])
 
     def functions(self, elapsed_ticks: x.Expression) -> list[s.Function]:
-        steps = [
-            self._settle_once(),
-            *([self._read_frame()] if self._inbox.codes else []),
+        steps = [self._settle_once(), *([self._read_frame()] if self._inbox.codes else [])]
+        stages = [
             _procedure(_FINISH, self._fire_computations(), "Step 3."),
             _procedure(_EXPIRE, self._fire_timers(), "Step 4, the outermost first."),
             self._scheduler.plan(),
+        ]
+        calls = [[x.Name(stage.name)()] if stage.body else [] for stage in stages]
+        return [
+            *(helper for marking in self._markings for helper in marking.helpers),
+            *steps,
+            *(stage for stage in stages if stage.body),
             self._conclude(),
-            self._proceed(),
+            self._proceed(*calls),
             self._react(elapsed_ticks),
             self._release(),
         ]
-        return [*(helper for marking in self._markings for helper in marking.helpers), *steps]
 
     def _react(self, elapsed_ticks: x.Expression) -> s.Function:
         up, name = self._inbox.up, self._node.name
@@ -103,7 +107,9 @@ class Reaction:
         ]
         return _procedure(REACT, body, "Counts the ticks since the last reaction, and does step 1.")
 
-    def _proceed(self) -> s.Function:
+    def _proceed(
+        self, finish: list[x.Expression], expire: list[x.Expression], plan: list[x.Expression]
+    ) -> s.Function:
         free = choices.OPTIONS.eq(0)
         reading: list[tuple[x.Expression, list[s.Statement]]] = []
         if self._inbox.codes:
@@ -111,9 +117,9 @@ class Reaction:
         stages = _first_of(
             [
                 *reading,
-                (STAGE.eq(_FRAMES), [_FINISH(), STAGE.set(_TIMERS)]),
-                (STAGE.eq(_TIMERS), [_EXPIRE(), STAGE.set(_PLANNING)]),
-                (x.TRUE, [PLAN(), s.If(free, (_CONCLUDE(),))]),
+                (STAGE.eq(_FRAMES), [*finish, STAGE.set(_TIMERS)]),
+                (STAGE.eq(_TIMERS), [*expire, STAGE.set(_PLANNING)]),
+                (x.TRUE, [*plan, s.If(free, (_CONCLUDE(),))]),
             ]
         )
         going = free & STAGE.ne(DONE) & STAGE.ne(RELEASING)

@@ -17,7 +17,7 @@ from candle_build.models.tick import choices
 from candle_build.models.tick.context import Context
 from candle_build.models.tick.marking import FINISHED, READY, RUNNING, Marking
 
-PLAN, SLOT = x.Name("plan"), x.Name("slot")
+SLOT = x.Name("slot")
 _TURN = x.Name("turn")
 # Bounds on the processor time that this tick has left.
 _LEAST, _MOST = x.Name("leastLeft"), x.Name("mostLeft")
@@ -124,7 +124,7 @@ class Scheduler:
                 s.If(c.state.eq(READY) & c.has_processor, tuple(self._end(c)))
                 for c in self._computations
             ]
-        return s.Function(PLAN.name, x.VOID, (), tuple(body), "Shares out the rest of the tick.")
+        return s.Function("plan", x.VOID, (), tuple(body), "Shares out the rest of the tick.")
 
     def _end(self, computation: _Computation) -> Iterator[s.Statement]:
         if computation.watched:

@@ -1,0 +1,94 @@
+"""The verifyta engine, against stand-ins. It has not met the real program."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT, architecture, candle, figures, verify, write_system
+
+PROPS = """
+late    : f -> f within 10ms
+never   : f -> g
+vacuous : g -> f
+tx      : tx buffers a <= 0
+live    : deadlock free
+"""
+
+
+@pytest.fixture
+def system(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    program = "P where P = select when rcv(k, B) => g() in every 10ms do f(); snd(k, A) end every end select"
+    return write_system(tmp_path, program, architecture("a: P"), PROPS)
+
+
+def install(folder, script):
+    program = folder / "uppaal bin" / "verifyta"
+    program.parent.mkdir(exist_ok=True)
+    program.write_text(f"#!/bin/sh\n{script}\n")
+    program.chmod(0o755)
+    return program
+
+
+def test_it_gives_the_verdicts_and_figures_of_the_builtin_engine(system, tmp_path, monkeypatch):
+    stand_in = shlex.join([sys.executable, str(Path(__file__).with_name("verifyta_stand_in.py"))])
+    program = install(tmp_path, f'PYTHONPATH={shlex.quote(str(ROOT))} exec {stand_in} "$@"')
+    monkeypatch.setenv("PATH", f"{program.parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("UPPAAL_COMPILE_ONLY", "0")
+    results = verify(system, "--engine", "verifyta")
+    assert figures(results) == figures(verify(system))
+    for name in ("late", "never", "tx"):
+        trace = Path(results[name]["trace_file"])
+        assert trace.read_text() == "a trace\n"
+        assert "<nta>" in trace.with_suffix(".xml").read_text()
+
+
+SATISFIED = "echo ' -- Formula is satisfied.'"
+
+
+@pytest.mark.parametrize(
+    ("script", "reason"),
+    [
+        (
+            "echo 'License does not cover verifier.' >&2; exit 1",
+            "no valid licence: License does not",
+        ),
+        ("echo 'license key is not set' >&2", "no valid licence"),
+        ("echo ' -- Formula MAY be satisfied.'", "says only that the formula MAY be satisfied"),
+        ("echo ' -- Formula MAY NOT be satisfied.'", "MAY NOT be"),
+        (
+            "echo ' -- Aborted.'; echo 'm:/x:1: [error] out of range.' >&2; exit 1",
+            "aborted: out of range.",
+        ),
+        ("echo 'm.xml::2: [error] syntax error' >&2; exit 1", "status 1: syntax error"),
+        ("echo 'Out of memory'; exit 1", "ran out of memory"),
+        ("kill -9 $$", "was killed"),
+        (f"{SATISFIED}; exit 137", "was killed"),
+        (f"{SATISFIED}; exit 1", "failed with status 1"),
+        (f"{SATISFIED}; {SATISFIED}", "2 verdicts for one query"),
+        ("true", "gave no verdict"),
+        ("sleep 60 & wait", "the time limit of 1 s ran out"),
+    ],
+)
+def test_anything_but_a_clear_verdict_is_undecided(system, tmp_path, script, reason):
+    options = ("--engine", "verifyta", "--verifyta", install(tmp_path, script), "--only", "live")
+    status, out, _ = candle(
+        "verify", system, *options, "--time-limit", 1 if "sleep" in script else 60
+    )
+    assert status == 3
+    assert reason in out
+
+
+def test_a_verdict_with_no_figure_is_undecided(system, tmp_path, monkeypatch):
+    monkeypatch.setenv("CANDLE_VERIFYTA", str(install(tmp_path, SATISFIED)))
+    results = verify(system, "--engine", "verifyta")
+    assert (results["live"]["verdict"], results["late"]["verdict"]) == ("holds", "unknown")
+
+
+def test_a_missing_program_is_undecided(system):
+    status, out, _ = candle("verify", system, "--engine", "verifyta", "--verifyta", "./absent")
+    assert status == 3
+    assert "cannot find the program './absent'" in out
