@@ -21,7 +21,8 @@ live    : deadlock free
 @pytest.fixture
 def system(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    program = "P where P = select when rcv(k, B) => g() in every 10ms do f(); snd(k, A) end every end select"
+    sender = "every 10ms do f(); snd(k, A) end every"
+    program = f"P where P = select when rcv(k, B) => g() in {sender} end select"
     return write_system(tmp_path, program, architecture("a: P"), PROPS)
 
 

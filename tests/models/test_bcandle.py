@@ -65,7 +65,8 @@ def test_priority_replacement_and_carried_values(tmp_path):
 
 def test_a_true_guard_is_urgent_and_a_false_one_waits(tmp_path):
     text = """P | Q where P = [set:5,7] ; idle Q = go -> [went:0] ; never -> [no:0]
-        data flag = false operation set { flag = true } predicate go { flag } predicate never { not flag }"""
+        data flag = false operation set { flag = true }
+        predicate go { flag } predicate never { not flag }"""
     assert check(tmp_path, text, "set -> went", "never no", "deadlock free") == [
         (0, 0),
         "holds",
@@ -108,7 +109,8 @@ def test_response_bounds_under_weighted_round_robin(tmp_path):
     arch = architecture("a: P1 P2 P3 P4", node_keys=keys, extra="computation f\n time : 1800us")
     for n in range(1, 5):
         arch = arch.replace(f"process P{n}\n", f"process P{n}\n weight : {n}\n")
-    program = "P1 | P2 | P3 | P4 where P1 = idle P2 = idle P4 = idle P3 = every 20ms do f(); snd(k, A) end every"
+    program = "P1 | P2 | P3 | P4 where P1 = idle P2 = idle P4 = idle"
+    program += " P3 = every 20ms do f(); snd(k, A) end every"
     path = write_system(tmp_path, program, arch)
     lines = [" ".join(line.split()) for line in candle("show", "timing", path)[1].splitlines()]
     assert "P3 f 1800 us 11 .. 18 ticks 10500 .. 18500 us" in lines
