@@ -62,7 +62,9 @@ def check_event(
 
     steps = [(net, t) for net in nets.values() for t in net.transitions]
     named = [(net, t) for net, t in steps if concerns(event, net.process, t.action)]
-    if event.process and event.process not in nets:
+    if event.kind == "condition":
+        findings.error(event.at, "a condition needs a plant", "use a 'query' property instead")
+    elif event.process and event.process not in nets:
         undeclared("process", event.process, nets)
     elif event.channel and event.channel not in messages:
         undeclared("channel", event.channel, messages)

@@ -4,7 +4,7 @@ Observations are sorted into lanes, one for each node and each bus. Every landma
 must be the next one in its lane, and an automaton with one clock holds it to its window.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import ceil, floor
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from candle_build.automata import expressions as x
 from candle_build.automata import statements as s
 from candle_build.automata.network import Edge, Location, Network, Sync, Template, Urgency
+from candle_build.automata.rewriting import rewrite_notes
 from candle_build.conformance.observations import Observation
 from candle_build.models.goals import Happening
 from candle_build.models.landmarks import Landmark
@@ -78,7 +79,7 @@ class Replay:
         return now + self._origin_us
 
     def attach(self, model: Network) -> Network:
-        templates = tuple(_rewrite_notes(template, self._observe) for template in model.templates)
+        templates = rewrite_notes(model.templates, self._observe)
         return replace(
             model,
             declarations=(*self._declarations(), *model.declarations),
@@ -86,14 +87,14 @@ class Replay:
             processes=((*model.processes[0], _REPLAY),),
         )
 
-    def _observe(self, note: s.Note) -> x.Expression | s.Note:
+    def _observe(self, note: s.Note) -> list[x.Expression | s.Note]:
         happening = note.subject
         if not isinstance(happening, Happening) or not happening.landmark:
-            return note
+            return [note]
         if (lane := self._lanes.get(lane_of(happening.landmark))) is None:
-            return note
+            return [note]
         self.happenings[code := self._code(happening.landmark)] = happening
-        return _OBSERVE(lane, code)
+        return [_OBSERVE(lane, code)]
 
     def _declarations(self) -> list[s.Declaration]:
         def array(name: x.Name, element: x.Type, values: Sequence[int], kind: str | None) -> Any:
@@ -160,25 +161,3 @@ class Replay:
                 edges.append(Edge("Following", "Following", _NEXT[lane].eq(first), None, begin))
         clock = s.Variable(_NOW.name, x.CLOCK)
         return Template(_REPLAY.name, tuple(locations), tuple(edges), (clock,))
-
-
-def _rewrite_notes(item: Any, rule: Callable[[s.Note], x.Expression | s.Note]) -> Any:
-    def inside(part: Any) -> Any:
-        return _rewrite_notes(part, rule)
-
-    match item:
-        case s.Note():
-            return rule(item)
-        case tuple():
-            return tuple(map(inside, item))
-        case Template():
-            return replace(item, edges=inside(item.edges), declarations=inside(item.declarations))
-        case Edge():
-            return replace(item, updates=inside(item.updates))
-        case s.Function() | s.Loop() | s.ForEach():
-            return replace(item, body=inside(item.body))
-        case s.If(test, then, otherwise):
-            return s.If(test, inside(then), inside(otherwise))
-        case s.Block(statements):
-            return s.Block(inside(statements))
-    return item

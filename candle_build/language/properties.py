@@ -7,13 +7,15 @@ from candle_build.diagnostics import Position
 
 AUTOMATIC_PREFIX = "auto."
 
-EventKind = Literal["return", "snd", "rcv", "exit", "missed", "overwritten", "interrupted"]
+EventKind = Literal[
+    "return", "snd", "rcv", "exit", "missed", "overwritten", "interrupted", "condition"
+]
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
     kind: EventKind
-    name: str  # of the function, message or exception
+    name: str  # of the function, message or exception; or the text of the condition
     channel: str | None
     value: int | None  # that the function returns
     process: str | None
@@ -22,6 +24,7 @@ class Event:
     def __str__(self) -> str:
         forms = {
             "return": self.name if self.value is None else f"{self.name} = {self.value}",
+            "condition": f"{{{self.name}}}",
             "exit": f"exit {self.name}",
             "interrupted": f"interrupted({self.name})",
         }

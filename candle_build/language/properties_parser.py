@@ -17,6 +17,7 @@ _GRAMMAR = Grammar(
         "DIRECTION": "'tx buffers' or 'rx buffers'",
         "TRANSFER": "an event",
         "INTERRUPTED": "an event",
+        "CONDITION": "a condition in braces",
         "QUERY": "'query'",
     },
 )
@@ -69,10 +70,13 @@ class _Builder:
         return p.DeadlockFree()
 
     def _event(self, node: Any) -> p.Event:
-        owner, happening = node.children
-        process = owner and str(owner)
+        *owners, happening = node.children
+        if node.data == "condition":
+            start = self._source.at(happening.line, happening.column + 1)
+            return p.Event("condition", happening[1:-1], None, None, None, start)
+        process = ".".join(owners) or None
         first, *rest = happening.children
-        at = position(self._source, owner or first)
+        at = position(self._source, owners[0] if owners else first)
         if happening.data == "transfer":
             kind: Any = str(first)
             return p.Event(kind, str(rest[1]), str(rest[0]), None, process, at)

@@ -22,6 +22,7 @@ class Happening:
     text: str
     at: Position
     landmark: Landmark | None = None
+    labels: tuple[str, ...] = ()  # each way in which a property can name it as an event
     # The user's name for each variable of the model whose changes are worth telling.
     variables: Mapping[str, str] = field(default_factory=dict)
 

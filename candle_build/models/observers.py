@@ -16,10 +16,12 @@ _TRIGGER, _RESPOND, _SEE = x.Name("trigger"), x.Name("respond"), x.Name("see")
 _FRESH, _CLOSED, _INSTANT, _SEEN = map(x.Name, ("fresh", "closed", "instant", "seen"))
 UNANSWERED = x.Name("unanswered")
 
-RESERVED_NAMES = tuple(
-    name.name
-    for name in (_OBSERVER, _TRIGGER, _RESPOND, _SEE, _FRESH, _CLOSED, _INSTANT, _SEEN, UNANSWERED)
-)
+_OWN = (_OBSERVER, _TRIGGER, _RESPOND, _SEE, _FRESH, _CLOSED, _INSTANT, _SEEN, UNANSWERED)
+RESERVED_NAMES = (*(name.name for name in _OWN), "urgently", "watch", "wasTrue", "starter")
+
+# Makes an automaton move before time passes. Models that use it declare it with URGENT_CHANNEL.
+URGENTLY = Sync(x.Name("urgently"), sends=True)
+URGENT_CHANNEL = s.Variable("urgently", x.ChannelType(urgent=True, broadcast=True))
 
 
 class Observer:
@@ -36,20 +38,20 @@ class Observer:
         self, kind: str, process: str, action: Action, value: int | None = None
     ) -> list[x.Expression]:
         """The calls to make when a step of a process does what `kind` says."""
-        return self._on(
+        return self.on(
             lambda e: e.kind == kind and concerns(e, process, action) and e.value in (None, value)
         )
 
     def on_miss(self, channel: str, message: str, nets: list[Net]) -> list[x.Expression]:
         """The calls to make when none of a node's processes takes a message."""
-        return self._on(
+        return self.on(
             lambda e: (
                 (e.kind, e.channel, e.name) == ("missed", channel, message)
                 and bool(processes_concerned(e, nets))
             )
         )
 
-    def _on(self, happens: Callable[[Event], bool]) -> list[x.Expression]:
+    def on(self, happens: Callable[[Event], bool]) -> list[x.Expression]:
         if isinstance(claim := self.claim, Response):
             # In this order an event that is both answers the one before it, and not itself.
             roles = ((claim.response, _RESPOND), (claim.trigger, _TRIGGER))

@@ -16,7 +16,17 @@ from candle_build.parsing import MAX_NESTING, Grammar
 
 _GRAMMAR = Grammar(
     Path(__file__).with_name("uppaal.lark"),
-    ("declarations", "system", "parameters", "selects", "condition", "updates", "sync", "query"),
+    (
+        "declarations",
+        "system",
+        "parameters",
+        "selects",
+        "condition",
+        "formula",
+        "updates",
+        "sync",
+        "query",
+    ),
     reserved_keywords=True,
     token_words={"$END": "the end of the text", "QUANTIFIER": "A[], E<>, A<> or E[]"},
 )
@@ -124,6 +134,8 @@ class _Builder:
 
     def _condition(self, test: x.Expression = x.TRUE) -> x.Expression:
         return test
+
+    _formula = _condition
 
     def _sync(self, channel: x.Expression | None = None, mark: str = "") -> n.Sync | None:
         return n.Sync(channel, mark == "!") if channel else None

@@ -11,11 +11,10 @@ from candle_build.calculus.specification import MessageBounds, Specification
 from candle_build.models.calculus.data import DataModel, Effect
 from candle_build.models.goals import Happening
 from candle_build.models.naming import Namer
-from candle_build.models.observers import Observer
+from candle_build.models.observers import URGENTLY, Observer
 
-URGENTLY = Sync(x.Name("urgently"), sends=True)
 _CLOCK = x.Name("channelClock")
-RESERVED_NAMES = ("urgently", _CLOCK.name)
+RESERVED_NAMES = (_CLOCK.name,)
 
 
 class MessageModel:

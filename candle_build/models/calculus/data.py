@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from candle_build.automata import expressions as x
 from candle_build.automata import statements as s
-from candle_build.automata.network import Extremum, LeadsTo, Query
+from candle_build.automata.network import Query
+from candle_build.automata.rewriting import rewrite_query
 from candle_build.automata.uppaal import labels
 from candle_build.calculus.specification import Code, Data, DataVariable
 from candle_build.diagnostics import did_you_mean, input_error
@@ -67,12 +68,7 @@ class DataModel:
 
     def query(self, query: Query) -> Query:
         """A query may name variables as the data section does."""
-        if isinstance(query, LeadsTo):
-            return LeadsTo(self._renamed(query.premise), self._renamed(query.conclusion))
-        if isinstance(query, Extremum):
-            expressions = tuple(map(self._renamed, query.expressions))
-            return Extremum(query.kind, self._renamed(query.condition), expressions)
-        return replace(query, formula=self._renamed(query.formula))
+        return rewrite_query(query, self._renamed)
 
     def _effect(self, code: Code) -> Effect:
         updates, selects = [], []

@@ -57,7 +57,7 @@ def calculus_model(
     templates = [
         *(process.template() for process in processes),
         *(model.template() for model in channels),
-        *observer.templates(channel.URGENTLY),
+        *observer.templates(observers.URGENTLY),
     ]
 
     goal: Goal
@@ -81,7 +81,7 @@ def calculus_model(
         goal = observer.goal()
 
     declarations = (
-        s.Variable("urgently", x.ChannelType(urgent=True, broadcast=True)),
+        observers.URGENT_CHANNEL,
         *data.declarations(),
         *observer.declarations(counting=x.TRUE),
         *(declaration for message in messages.values() for declaration in message.declarations()),

@@ -12,11 +12,11 @@ from candle_build.calculus.events import arms_of, results_of
 from candle_build.calculus.net import Net, Transition
 from candle_build.diagnostics import input_error
 from candle_build.hardware.frames import UNBOUNDED, Interval
-from candle_build.models.calculus.channel import URGENTLY, MessageModel
+from candle_build.models.calculus.channel import MessageModel
 from candle_build.models.calculus.data import DataModel, Effect, opposite_of
 from candle_build.models.goals import Happening
 from candle_build.models.naming import Namer
-from candle_build.models.observers import Observer
+from candle_build.models.observers import URGENTLY, Observer
 
 MAX_MARKINGS = 50_000
 _INSTANT, _ANY_TIME = Interval(0, 0), Interval(0, UNBOUNDED)
