@@ -5,7 +5,8 @@ import sys
 
 DefaultEnvironment(tools=[])
 env = Environment(tools=["candle"], CPPPATH=["#examples/io"])
-env["CANDLE_COMPILER"] = ARGUMENTS.get("CANDLE_COMPILER", env["CANDLE_COMPILER"])
+env["CANDLE_SIM_TIME"] = ARGUMENTS.get("CANDLE_SIM_TIME", "1s")
+env["CANDLE_SIM_SEED"] = ARGUMENTS.get("CANDLE_SIM_SEED", 0)
 
 io = Glob("examples/io/*.c")
 
@@ -19,7 +20,7 @@ def example(program, sources):
         env.Alias("firmware", env.CandlePortability(program, sources=sources))
 
 
-SConscript(Glob("examples/*/SConscript"), exports="example")
+SConscript(Glob("examples/*/SConscript"), exports=["env", "example"])
 
 
 def run_tests(target, source, env):

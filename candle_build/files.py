@@ -3,7 +3,11 @@
 import codecs
 import os
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from typing import Any, TypeVar
 
 from candle_build.diagnostics import Source, input_error, whole_file
 
@@ -18,6 +22,41 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _ODD_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\ufeff\x0c\x1a", " "))
+
+# What the disk said, for each question: a function of this module, and its arguments.
+Answers = dict[tuple[Callable[..., object], tuple[Any, ...]], object]
+_Answer = TypeVar("_Answer")
+_answers: ContextVar[Answers | None] = ContextVar("answers", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[Answers]:
+    """Collects what is read and looked for, which is all that a front end's result depends on."""
+    answers: Answers = {}
+    token = _answers.set(answers)
+    try:
+        yield answers
+    finally:
+        _answers.reset(token)
+
+
+def answers_stand(answers: Answers) -> bool:
+    return all(question(*about) == answer for (question, about), answer in answers.items())
+
+
+def _recorded(answer: _Answer, question: Callable[..., object], *about: object) -> _Answer:
+    if (answers := _answers.get()) is not None:
+        answers.setdefault((question, about), answer)
+    return answer
+
+
+def is_there(path: Path) -> bool:
+    """A broken link counts, so that it is reported and not passed over."""
+    return _recorded(os.path.lexists(path), is_there, path)
+
+
+def matching(folder: Path, pattern: str) -> list[Path]:
+    return _recorded(sorted(folder.glob(pattern)), matching, folder, pattern)
 
 
 def read_source(path: Path) -> Source:
@@ -34,7 +73,8 @@ def read_source(path: Path) -> Source:
     except UnicodeDecodeError as error:
         message = f"the file is not valid {error.encoding} text at byte {error.start}"
         raise input_error(whole_file(path), message, "save it as UTF-8") from None
-    return Source(str(path), text.replace("\r\n", "\n").replace("\r", "\n").translate(_ODD_SPACES))
+    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_ODD_SPACES)
+    return _recorded(Source(str(path), text), read_source, path)
 
 
 def _decode(data: bytes) -> str:

@@ -4,14 +4,16 @@ python -m candle_build.build.check_job JOB
 """
 
 import json
+import subprocess
 import sys
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from candle_build.build import verdict_files
 from candle_build.checker.results import BAD_INPUT, Result
-from candle_build.diagnostics import InputError
+from candle_build.diagnostics import InputError, input_error, whole_file
 from candle_build.files import write_if_changed
 from candle_build.plans.loading import load_plan
 from candle_build.plans.plan import Options, Plan
@@ -36,6 +38,13 @@ class Job:
     def command(self) -> list[str]:
         return [sys.executable, "-m", __name__, json.dumps(asdict(self))]
 
+    def launch(self, launcher: Sequence[str]) -> int:
+        try:
+            return subprocess.run([*launcher, *self.command()], check=False).returncode
+        except OSError as error:
+            message = f"{launcher[0]}: {error.strerror}"
+            raise input_error(whole_file("CANDLE_LAUNCHER"), message) from None
+
     def load_plan(self) -> Plan:
         arch, props = (Path(name) if name else None for name in (self.arch, self.props))
         return load_plan(Path(self.file), Options(arch, props, self.timing))
@@ -47,7 +56,10 @@ class Job:
         from candle_build.report.model_files import model_files
         from candle_build.report.progress import ProgressLine
 
-        check = next(check for check in plan.checks if check.name == self.property)
+        check = next((check for check in plan.checks if check.name == self.property), None)
+        if check is None:
+            raise input_error(whole_file(self.file), f"there is no property '{self.property}'")
+        check = replace(check, model=cache(check.model))
         control = Control(Limits(self.seconds, self.mebibytes))
         engine = make_engine(self.engine, control, self.verifyta, Path(self.trace_folder))
         line = ProgressLine(sys.stderr)

@@ -8,9 +8,9 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from candle_build.diagnostics import input_error, whole_file
+from candle_build.diagnostics import Source, input_error, whole_file
 from candle_build.files import read_source
-from candle_build.firmware.generate import LINKER_SCRIPT, STARTUP_FOLDER, USER_HEADER
+from candle_build.firmware.layout import LINKER_SCRIPT, STARTUP_FOLDER, USER_HEADER
 from candle_build.hardware.boards import COMPILERS, Board, toolchains_folder
 from candle_build.hardware.settings import parse_settings
 
@@ -33,14 +33,27 @@ class Compiler:
     compile_flags: tuple[str, ...]
     link_flags: tuple[str, ...]
     libraries: tuple[str, ...]
+    description: Source | None = None  # the YAML file that gave the flags
 
 
 def find_compiler(choice: str = AUTOMATIC) -> Compiler | None:
     """The compiler called `choice`, or the first that is installed."""
+    found = _locate(choice)
+    return found and _describe(*found)
+
+
+def compiler_identity(choice: str) -> str:
+    """Changes when `find_compiler` would find another program. This is much the quicker."""
+    found = _locate(choice)
+    return f"{found} {found and _identity(*found)}"
+
+
+def _locate(choice: str) -> tuple[str, tuple[str, ...]] | None:
+    # This searches the user's PATH, and not the bare one that SCons gives its commands.
     for name in COMPILERS if choice == AUTOMATIC else (choice,):
         command = _gcc_command() if name == "gcc" else _zig_command()
         if command:
-            return _describe(name, command)
+            return name, command
     return None
 
 
@@ -56,18 +69,23 @@ def _zig_command() -> tuple[str, ...] | None:
     return (found, "cc") if found else None
 
 
+def _identity(name: str, command: tuple[str, ...]) -> str:
+    status = os.stat(command[0])
+    return f"{name} {status.st_size} {status.st_mtime_ns}"
+
+
 @cache
 def _describe(name: str, command: tuple[str, ...]) -> Compiler:
     source = read_source(toolchains_folder() / "compilers" / f"{name}.yaml")
     flags = parse_settings(source, "compiler").entries("compile", "link", "libraries")
-    status = os.stat(command[0])
     return Compiler(
         name,
         command,
-        f"{name} {status.st_size} {status.st_mtime_ns}",
+        _identity(name, command),
         flags["compile"].words(),
         flags["link"].words(),
         flags["libraries"].words(),
+        source,
     )
 
 

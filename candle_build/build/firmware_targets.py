@@ -1,168 +1,188 @@
 """The SCons targets that take one node from its description to its images."""
 
+import os
 import shlex
-import subprocess
-import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import SCons.Defaults
-
+from candle_build.build import compilation, progress, variables
 from candle_build.build.compilers import AUTOMATIC, HOW_TO_INSTALL, Compiler, NodeCommands
-from candle_build.build.images import Image, read_image
-from candle_build.build.steps import add_step, digest, product_fingerprint
-from candle_build.calculus.net import CompiledSystem
+from candle_build.build.descriptions import Description, NodeOutline
+from candle_build.build.fingerprints import digest, product_fingerprint
+from candle_build.build.steps import add_step
 from candle_build.diagnostics import InputError, input_error, whole_file
 from candle_build.files import write_if_changed
-from candle_build.firmware.generate import LINKER_SCRIPT, copied_files, generate_node, node_paths
-from candle_build.language.system import Node
+from candle_build.firmware.layout import LINKER_SCRIPT
+
+if TYPE_CHECKING:
+    from candle_build.build.images import Image
 
 COMPILED_SUFFIXES = (".c", ".S")
 LINKED_SUFFIXES = (".o", ".a")
 
-_IMAGE_FORMS: dict[str, Callable[[Image], str | bytes]] = {
-    "hex": Image.intel_hex,
-    "bin": lambda image: image.flash,
-}
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    """One file to compile."""
+
+    commands: NodeCommands
+    source: str
+    target: str
+    is_users: bool
+
+    def command(self, output: str) -> list[str]:
+        spell = self.commands.compile_users if self.is_users else self.commands.compile_generated
+        return spell(self.source, output)
 
 
 class NodeTargets:
     """Everything of one node that goes into `folder`."""
 
-    def __init__(self, env: Any, compiled: CompiledSystem, node: Node, folder: Any) -> None:
-        self._env = env
-        self._compiled = compiled
-        self._node = node
-        self._generated = folder.Dir(f"firmware/{node.name}")
-        self._files = {path: self._generated.File(path) for path in node_paths(node)}
+    def __init__(
+        self, env: Any, flags: variables.UserFlags, node: NodeOutline, folder: Any
+    ) -> None:
+        self.node = node
+        self.generated = folder.Dir(f"firmware/{node.name}")
+        self.images: dict[str, Any] = {}
+        self.units: list[Unit] = []
+        self._env, self._flags = env, flags
+        self._verbose = variables.is_on(env, "CANDLE_VERBOSE")
+        self._files = {path: self.generated.File(path) for path in node.paths}
+        self.headers = [file for path, file in self._files.items() if path.endswith(".h")]
+        self.outputs = [file.abspath for file in self._files.values()]
 
-    def generate(self, program: Any, arch: Any) -> None:
+    def generate(self, description: Description) -> None:
         def write() -> None:
-            for path, text in generate_node(self._compiled, self._node).items():
+            from candle_build.firmware.generate import generate_node
+
+            compiled = description.compiled
+            node = replace(compiled.system.nodes[self.node.name], board=self.node.board)
+            for path, text in generate_node(compiled, node).items():
                 write_if_changed(Path(self._files[path].abspath), text)
 
-        board = self._node.board
-        read = [*board.descriptions, *copied_files(self._node).values()]
-        top = self._env.Dir("#")
-        sources = [program, arch, *(top.File(str(file)) for file in read)]
-        # Had a file been saved again since it was parsed, SCons would sign the newer text.
-        parsed = (
-            self._node.at.source.text,
-            next(iter(self._compiled.system.processes.values())).at.source.text,
-            repr(replace(board, port=(), startup=(), descriptions=())),
+        board, top = self.node.board, self._env.Dir("#")
+        sources = [top.File(str(f)) for f in (*board.descriptions, *board.port, *board.startup)]
+        signature = digest(
+            description.fingerprint, replace(board, port=(), startup=(), descriptions=())
         )
-        signature = digest(parsed, product_fingerprint())
-        text = f"Generating {self._generated.path}"
-        add_step(self._env, list(self._files.values()), sources, write, text, signature)
+        targets = list(self._files.values())
+        add_step(self._env, targets, sources, write, f"Generating {self.generated.path}", signature)
+        for target in targets:
+            target.set_precious()  # so that an unchanged file keeps its date
 
     def link(self, compiler: Compiler | None, sources: Sequence[Any], folder: Any) -> Any:
         """Compiles the node and the user's `sources` into an ELF file in `folder`."""
-        elf = folder.File(f"node_{self._node.name}.elf")
+        elf = self._image(folder, "elf")
+        text = f"Linking {elf.path}"
         try:
             commands = self._commands(compiler)
-            objects = self._objects(commands, sources, folder.Dir(f"objects/{self._node.name}"))
+            objects = self._objects(commands, sources, folder.Dir(f"objects/{self.node.name}"))
         except InputError as error:
             # Only those who ask for an image need a compiler.
-            self._refuse(elf, error)
+            add_step(self._env, elf, [], partial(_raise, error), text, str(error))
             return elf
-        command = commands.link([file.path for file in objects], elf.path)
-        inputs = [*objects, self._files[LINKER_SCRIPT]]
-        self._run(elf, inputs, commands, command, f"Linking {elf.path}")
+        spell = partial(commands.link, [file.path for file in objects])
+        inputs = [*objects, self._files[LINKER_SCRIPT], *self._flags.link_inputs()]
+        work = partial(compilation.link, spell, elf.path)
+        add_step(
+            self._env, elf, inputs, work, *self._shown_and_signed(commands, spell(elf.path), text)
+        )
         return elf
 
-    def convert(self, elf: Any) -> dict[str, Any]:
-        """The images that are made from an ELF file, by suffix."""
-        return {suffix: self._convert(elf, suffix) for suffix in _IMAGE_FORMS}
+    def convert(self) -> None:
+        """Adds the images that are made from the ELF file."""
+        self._convert("hex", lambda image: image.intel_hex())
+        self._convert("bin", lambda image: image.flash)
 
-    def _convert(self, elf: Any, suffix: str) -> Any:
-        target = elf.dir.File(f"node_{self._node.name}.{suffix}")
+    def read_image(self) -> "Image":
+        from candle_build.build.images import read_image
+
+        return read_image(Path(self.images["elf"].rfile().path), self.node.board)
+
+    def _image(self, folder: Any, suffix: str) -> Any:
+        self.images[suffix] = folder.File(f"node_{self.node.name}.{suffix}")
+        self.outputs.append(self.images[suffix].abspath)
+        return self.images[suffix]
+
+    def _convert(self, suffix: str, form: Callable[["Image"], str | bytes]) -> None:
+        elf = self.images["elf"]
+        target = self._image(elf.dir, suffix)
 
         def write() -> None:
-            image = read_image(Path(elf.path), self._node.board)
-            write_if_changed(Path(target.abspath), _IMAGE_FORMS[suffix](image))
+            write_if_changed(Path(target.abspath), form(self.read_image()))
+            progress.listener.made(target)
 
-        add_step(self._env, target, [elf], write, f"Writing {target.path}", product_fingerprint())
-        return target
+        signature = digest(self.node.board.flash, product_fingerprint())
+        add_step(self._env, target, [elf], write, f"Writing {target.path}", signature)
 
     def _commands(self, compiler: Compiler | None) -> NodeCommands:
-        env = self._env
         if compiler is None:
-            choice = env["CANDLE_COMPILER"]
+            choice = variables.setting(self._env, "CANDLE_COMPILER")
             names = HOW_TO_INSTALL if choice == AUTOMATIC else [choice]
             fix = ", or ".join(HOW_TO_INSTALL[name] for name in names)
             raise input_error(whole_file("scons"), "found no cross compiler", fix)
-        defines = SCons.Defaults.processDefines(env.get("CPPDEFINES", []))
-        flags = [
-            *(f"-I{folder.srcnode().path}" for folder in self._include_folders()),
-            *(f"-D{define}" for define in defines),
-            *self._words("CANDLE_CFLAGS"),
-        ]
-        root, generated = env.Dir("#").abspath, self._generated.path
-        link_flags = self._words("CANDLE_LDFLAGS")
-        return NodeCommands(compiler, self._node.board, root, generated, flags, link_flags)
-
-    def _include_folders(self) -> list[Any]:
-        return [self._env.Dir(path) for path in self._env.Flatten([self._env.get("CPPPATH", [])])]
-
-    def _words(self, variable: str) -> list[str]:
-        value = self._env[variable]
-        return shlex.split(value) if isinstance(value, str) else [str(word) for word in value]
+        root, flags = self._env.Dir("#").abspath, self._flags
+        return NodeCommands(
+            compiler, self.node.board, root, self.generated.path, flags.compile, flags.link
+        )
 
     def _objects(self, commands: NodeCommands, sources: Sequence[Any], folder: Any) -> list[Any]:
-        headers = [file for path, file in self._files.items() if path.endswith(".h")]
-        include_folders = [self._generated, *self._include_folders()]
-
-        def compile_one(source: Any, name: str, spell: Callable[[str, str], list[str]]) -> Any:
-            target = folder.File(f"{name}.o")
-            command = spell(source.path, target.path)
-            text = f"Compiling {source.path} for {self._node.name}"
-            self._run(target, [source], commands, command, text, include_folders)
-            self._env.Depends(target, headers)
-            return target
-
         objects = [
-            compile_one(file, f"candle/{path}", commands.compile_generated)
+            self._compile(commands, file, folder.File(f"candle/{path}.o"), is_users=False)
             for path, file in self._files.items()
             if path.endswith(COMPILED_SUFFIXES)
         ]
         for source in sources:
             if source.suffix in COMPILED_SUFFIXES:
-                name = f"user/{_object_name(source.path)}"
-                objects.append(compile_one(source, name, commands.compile_users))
+                target = folder.File(f"user/{_object_name(source.path)}.o")
+                objects.append(self._compile(commands, source, target, is_users=True))
         return objects + [source for source in sources if source.suffix in LINKED_SUFFIXES]
 
-    def _run(
-        self,
-        target: Any,
-        sources: list[Any],
-        commands: NodeCommands,
-        command: list[str],
-        text: str,
-        include_folders: list[Any] | None = None,
-    ) -> None:
-        def run() -> int:
-            status = subprocess.run(command, cwd=commands.root, check=False).returncode
-            if status:
-                print(shlex.join(command), file=sys.stderr)
+    def _compile(self, commands: NodeCommands, source: Any, target: Any, is_users: bool) -> Any:
+        unit = Unit(commands, source.path, target.path, is_users)
+        text = f"Compiling {source.path} for {self.node.name}"
+        record = compilation.header_record(target.abspath)
+
+        def work() -> int:
+            known = {getattr(child, "path", "") for child in target.children()}
+            status = compilation.compile_object(unit.command, unit.target, known)
+            # The cache's key would leave those headers out.
+            if os.path.exists(record):
+                target.set_nocache()
             return status
 
-        arguments = shlex.join(command[1:]).replace(commands.root, ".")
-        signature = f"{commands.compiler.identity} {arguments}"
-        shown = shlex.join(command) if self._env["CANDLE_VERBOSE"] else text
-        add_step(self._env, target, sources, run, shown, signature, include_folders)
+        add_step(
+            self._env,
+            target,
+            [source],
+            work,
+            *self._shown_and_signed(commands, unit.command(unit.target), text),
+            include_folders=[self.generated, *self._flags.include_folders] if is_users else None,
+            is_current=partial(compilation.unscanned_headers_stand, unit.target),
+        )
+        target.add_dependency([*self.headers, *self._flags.compile_inputs])
+        self.units.append(unit)
+        self.outputs += [target.abspath, record]
+        return target
 
-    def _refuse(self, target: Any, error: InputError) -> None:
-        def fail() -> None:
-            raise error
+    def _shown_and_signed(
+        self, commands: NodeCommands, command: list[str], text: str
+    ) -> tuple[str, str]:
+        arguments = "\0".join(command[1:]).replace(commands.root, ".")
+        shown = shlex.join(command) if self._verbose else text
+        return shown, f"{commands.compiler.identity} {arguments}"
 
-        add_step(self._env, target, [], fail, f"Linking {target.path}", str(error))
+
+def _raise(error: InputError) -> None:
+    raise error
 
 
 def _object_name(path: str) -> str:
     """A source from outside the project gets a folder that stands for the one that it is in."""
-    file = Path(path)
-    if file.is_absolute():
-        return f"{digest(str(file.parent))[:8]}/{file.name}"
+    if os.path.isabs(path):
+        folder, name = os.path.split(path)
+        return f"{digest(folder)[:8]}/{name}"
     return path

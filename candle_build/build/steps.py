@@ -1,61 +1,179 @@
-"""Build steps that are Python functions."""
+"""Build steps that are Python functions, and that trust no file they have not checked.
 
-import hashlib
+SCons writes its records when a build ends, and takes any file with a matching record for good. A
+killed build, a full disk or a save in mid-step would break that. So a target is up to date only
+if its bytes are those on record, and a step counts only if its inputs stood still while it ran.
+"""
+
+import contextlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import SCons.Action
 import SCons.Builder
+import SCons.Defaults
+import SCons.Node.FS
+import SCons.Node.Python
 import SCons.Scanner.C
 
-import candle_build
-from candle_build.checker.results import BAD_INPUT
-from candle_build.diagnostics import InputError
+from candle_build.build.fingerprints import file_stamp
+from candle_build.diagnostics import InputError, input_error, whole_file
+
+_BAD_INPUT = 2
 
 
-def _perform(target: list[Any], source: list[Any], env: Any) -> int:
+def run_step(work: Callable[[], int | None]) -> int:
     try:
-        return env["CANDLE_STEP"]() or 0
+        return work() or 0
     except InputError as error:
         print(error, file=sys.stderr)
-        return BAD_INPUT
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        print(f"{error.filename or 'scons'}: error: {error.strerror}", file=sys.stderr)
+    return _BAD_INPUT
 
 
-_ACTION = SCons.Action.Action(_perform, lambda target, source, env: env["CANDLE_STEP_TEXT"])
-_STEP = SCons.Builder.Builder(action=_ACTION)
-_SCANNED_STEP = SCons.Builder.Builder(action=_ACTION, source_scanner=SCons.Scanner.C.CScanner())
+class Step:
+    def __init__(
+        self,
+        work: Callable[[], int | None],
+        text: str,
+        signature: str | Callable[[], str],
+        include_folders: Sequence[Any],
+        is_current: Callable[[], bool] | None,
+    ) -> None:
+        self.work, self.text, self.signature = work, text, signature
+        self.include_folders = tuple(include_folders)
+        self.is_current = is_current or (lambda: True)
+        self._outdated: dict[Any, bool] = {}
+
+    def is_outdated(self, target: Any) -> bool:
+        if target not in self._outdated:
+            recorded = getattr(target.get_stored_info().ninfo, "csig", None)
+            whole = recorded is not None and recorded == target.get_content_hash()
+            self._outdated[target] = not (whole and self.is_current())
+        return self._outdated[target]
+
+    def perform(self, targets: list[Any]) -> int:
+        status = _BAD_INPUT
+        try:
+            status = run_step(lambda: self._perform_on_still_inputs(targets[0]))
+        finally:
+            # With -i, SCons would sign whatever a failed step left.
+            for target in targets if status else ():
+                with contextlib.suppress(OSError):
+                    os.unlink(target.abspath)
+        return status
+
+    def _perform_on_still_inputs(self, target: Any) -> int | None:
+        inputs = [n.rfile() for n in target.children() if isinstance(n, SCons.Node.FS.File)]
+        stamps = [file_stamp(node.abspath) for node in inputs]
+        _reject_moved([node for node in inputs if node.get_csig() != node.get_content_hash()])
+        status = self.work()
+        pairs = zip(inputs, stamps, strict=True)
+        _reject_moved([node for node, stamp in pairs if file_stamp(node.abspath) != stamp])
+        return status
+
+
+def _reject_moved(nodes: list[Any]) -> None:
+    if nodes:
+        raise input_error(whole_file(nodes[0].path), "it changed during the build", "build again")
+
+
+def step_of(target: Any) -> Step | None:
+    return getattr(target.attributes, "candle_step", None)
+
+
+class _StepAction(SCons.Action.FunctionAction):  # type: ignore[misc]
+    def get_presig(self, target: list[Any], source: Any, env: Any, executor: Any = None) -> bytes:
+        signature = target[0].attributes.candle_step.signature
+        return str(signature() if callable(signature) else signature).encode(errors="replace")
+
+    def get_implicit_deps(self, target: Any, source: Any, env: Any, executor: Any = None) -> Any:
+        # The scripts have been read. If none made a default environment, SCons is about to, and
+        # would search the machine for every compiler that it knows.
+        SCons.Defaults.DefaultEnvironment(tools=[])
+        return []
+
+
+def _perform(target: list[Any], source: Any, env: Any) -> int:
+    step: Step = target[0].attributes.candle_step
+    return step.perform(target)
+
+
+def _describe(target: list[Any], source: Any, env: Any) -> str:
+    step: Step = target[0].attributes.candle_step
+    return step.text
+
+
+def _include_path(env: Any, folder: Any, target: list[Any], source: Any) -> tuple[Any, ...]:
+    step: Step = target[0].attributes.candle_step
+    return step.include_folders
+
+
+def _is_outdated(dependency: Any, target: Any, previous: Any, repository: Any = None) -> bool:
+    step: Step = target.attributes.candle_step
+    # A file in a Repository has its record there.
+    return step.is_outdated(target if repository is None else repository)
+
+
+@cache
+def _builder(scans: bool) -> Any:
+    scanner = SCons.Scanner.C.CScanner()
+    scanner.path_function = _include_path
+    action = _StepAction(_perform, {"strfunction": _describe})
+    return SCons.Builder.Builder(action=action, source_scanner=scanner if scans else None)
+
+
+@cache
+def _integrity() -> Any:
+    """Every target depends on this, because only a dependency can have a say in rebuilding."""
+    node = SCons.Node.Python.Value("the file is as it was built")
+    node.Decider(_is_outdated)
+    return node
 
 
 def add_step(
     env: Any,
     targets: Any,
     sources: list[Any],
-    step: Callable[[], int | None],
+    work: Callable[[], int | None],
     text: str,
-    signature: str,
-    include_folders: list[Any] | None = None,
+    signature: str | Callable[[], str],
+    include_folders: Sequence[Any] | None = None,
+    is_current: Callable[[], bool] | None = None,
 ) -> None:
-    """SCons cannot sign a closure, so `signature` spells out whatever the sources do not show."""
-    builder = _STEP if include_folders is None else _SCANNED_STEP
-    search = {} if include_folders is None else {"CPPPATH": include_folders}
-    built = builder(env, targets, sources, CANDLE_STEP=step, CANDLE_STEP_TEXT=text, **search)
-    env.Depends(built, env.Value(signature))
+    """SCons cannot sign a closure, so `signature` spells out whatever the sources do not show.
+
+    Sources are scanned as C if there are `include_folders`. `is_current` may veto reuse.
+    """
+    step = Step(work, text, signature, include_folders or (), is_current)
+    for target in _builder(include_folders is not None)(env, targets, sources):
+        target.attributes.candle_step = step
+        target.add_dependency([_integrity()])
 
 
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+def add_command(
+    env: Any, name: str, sources: list[Any], member: Any, work: Callable[[list[Any]], int | None]
+) -> Any:
+    """An alias that always runs `work`, once, on the `member` of every call with this name."""
+    (alias,) = env.Alias(name, sources)
+    if not hasattr(alias.attributes, "candle_members"):
+        # Given a closure, SCons would walk everything that it can reach, to sign it.
+        alias.attributes.candle_members, alias.attributes.candle_work = [], work
+        env.Alias(name, [], _COMMAND)
+        alias.set_always_build()
+    alias.attributes.candle_members.append(member)
+    return alias
 
 
-@cache
-def product_fingerprint() -> str:
-    """Changes with any change to candle-build itself, released or not."""
-    fingerprint = hashlib.sha256()
-    for folder, inner, names in os.walk(Path(candle_build.__file__).parent):
-        inner[:] = sorted(name for name in inner if name not in ("__pycache__", "toolchains"))
-        for name in sorted(name for name in names if not name.startswith(".")):
-            fingerprint.update(name.encode() + Path(folder, name).read_bytes())
-    return fingerprint.hexdigest()
+def _run_command(target: list[Any], source: Any, env: Any) -> int:
+    attributes = target[0].attributes
+    return run_step(lambda: attributes.candle_work(attributes.candle_members))
+
+
+_COMMAND = SCons.Action.Action(_run_command, None)

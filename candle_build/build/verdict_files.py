@@ -2,25 +2,38 @@
 
 The file names the model that it is about, and carries its own checksum, so a stale or damaged
 one is never believed. Its trace cites anchors, not lines, so it outlives a change of layout.
+Where there is no anchor it cites a line, and is believed only while that file's text is the same.
 """
 
 import hashlib
 import json
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from candle_build.checker.results import Result, TraceEvent, Verdict
-from candle_build.diagnostics import Position
+from candle_build.diagnostics import InputError, Position, Source
+from candle_build.files import read_source
 from candle_build.models.landmarks import Landmark
-from candle_build.plans.plan import Plan
+
+
+class Anchored(Protocol):
+    @property
+    def anchors(self) -> Mapping[str, Position]: ...
+
+
+@cache
+def _text_digest(source: Source) -> str:
+    return hashlib.sha256(f"{Path(source.path).name}\n{source.text}".encode()).hexdigest()
 
 
 def _checksum(model: str, record: object) -> str:
     return hashlib.sha256((model + json.dumps(record, sort_keys=True)).encode()).hexdigest()
 
 
-def dump(result: Result, model: str, plan: Plan) -> str:
+def dump(result: Result, model: str, plan: Anchored) -> str:
     """`model` is the text of the property's .xml file."""
     anchors: dict[Position, list[str]] = {}
     for name, at in plan.anchors.items():
@@ -30,7 +43,9 @@ def dump(result: Result, model: str, plan: Plan) -> str:
         # The instances of one definition share their positions.
         names = anchors.get(event.at, []) if event.at else []
         own = [name for name in names if name.split()[0] == event.process]
-        return {**_values(event), "at": next(iter(own or names), None)}
+        at = event.at
+        line = at and [at.source.path, _text_digest(at.source), at.line, at.column]
+        return {**_values(event), "at": next(iter(own or names), line)}
 
     trace = None if result.trace is None else list(map(event_record, result.trace))
     record = {**_values(result), "verdict": result.verdict.value, "trace": trace}
@@ -41,21 +56,32 @@ def _values(item: Result | TraceEvent) -> dict[str, Any]:
     return {part.name: getattr(item, part.name) for part in fields(item)}
 
 
-def load(file: Path, model_file: Path, plan: Plan) -> Result | None:
-    """None unless the file is whole, and about that model."""
+def load(
+    file: Path, model_file: Path, plan: Anchored, sources: Iterable[Source] | None = None
+) -> Result | None:
+    """None unless the file is whole, and about that model. `sources` are the plan's, if known."""
+    read = cache(read_source)
+
+    def locate(at: Any) -> Position | None:
+        if not isinstance(at, list):
+            return None if at is None else plan.anchors[at]
+        path, text, line, column = at
+        candidates = [read(Path(path))] if sources is None else sources
+        return {_text_digest(source): source for source in candidates}[text].at(line, column)
+
     try:
         stored = json.loads(file.read_bytes())
         record = stored["result"]
         if stored["checksum"] != _checksum(model_file.read_bytes().decode(), record):
             return None
         events = record["trace"]
-        record["trace"] = events and tuple(_event(event, plan) for event in events)
+        record["trace"] = events and tuple(_event(event, locate) for event in events)
         record.update(verdict=Verdict(record["verdict"]), extremes=tuple(record["extremes"]))
         return Result(**record)
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, InputError):
         return None
 
 
-def _event(record: dict[str, Any], plan: Plan) -> TraceEvent:
+def _event(record: dict[str, Any], locate: Callable[[Any], Position | None]) -> TraceEvent:
     landmark = record["landmark"] and Landmark(*record["landmark"])
-    return TraceEvent(**{**record, "at": plan.anchors.get(record["at"]), "landmark": landmark})
+    return TraceEvent(**{**record, "at": locate(record["at"]), "landmark": landmark})

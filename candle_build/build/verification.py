@@ -1,194 +1,163 @@
 """The SCons targets `models` and `verify`. Each property is two steps: its model, its verdict."""
 
-import contextlib
 import os
 import select
-import shlex
+import shutil
 import signal
-import subprocess
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import SCons.Action
-
-from candle_build.build import verdict_files
-from candle_build.build.check_job import Job
-from candle_build.build.steps import add_step, digest, product_fingerprint
-from candle_build.calculus.net import CompiledSystem
+from candle_build.build import progress, variables
+from candle_build.build.descriptions import Description
+from candle_build.build.fingerprints import digest, file_digest, product_fingerprint
+from candle_build.build.steps import add_command, add_step
 from candle_build.checker.results import ENGINES, Result, Verdict, exit_status
-from candle_build.diagnostics import input_error, whole_file
 from candle_build.files import write_if_changed
-from candle_build.models.check import Check
-from candle_build.plans.candle import plan_for
-from candle_build.plans.plan import TIMINGS, Options, Plan
-from candle_build.report import terminal
+from candle_build.plans.plan import Plan
 
-SETTINGS = {
-    "CANDLE_ENGINE": "builtin",
-    "CANDLE_TIMING": "tick",
-    "CANDLE_VERIFYTA": "",
-    "CANDLE_TIME_LIMIT": "",
-    "CANDLE_MEMORY_LIMIT": "",
-    "CANDLE_LAUNCHER": "",
-}
-
-_declared: list["Verification"] = []
-
-
-def add_verification_targets(
-    env: Any, compiled: CompiledSystem, program: Any, arch: Any, props: Any, folder: Any
-) -> None:
-    timing = _choice(env, "CANDLE_TIMING", TIMINGS)
-    with contextlib.chdir(env.Dir("#").abspath):
-        options = Options(Path(arch.path), props and Path(props.path), timing)
-        plan = plan_for(compiled, Path(program.path), options)
-    for warning in plan.warnings[len(compiled.warnings) :]:
-        print(warning, file=sys.stderr)
-    # Had a file been saved again since it was parsed, SCons would sign the newer text.
-    parsed = digest(sorted({at.source.text for at in plan.anchors.values()}))
-    Verification(env, plan, timing, [program, arch, props], folder, parsed)
+if TYPE_CHECKING:
+    from candle_build.build.check_job import Job
 
 
 class Verification:
-    """The checks of one system."""
+    """The checks of one description."""
 
-    def __init__(
-        self, env: Any, plan: Plan, timing: str | None, files: list[Any], folder: Any, parsed: str
-    ) -> None:
-        self.plan = plan
-        self._env, self._timing, self._files, self._folder = env, timing, files, folder
-        self._is_interrupted = _interruption()
-        verdicts = []
-        for check in plan.checks:
-            env.Alias("models", self._add_model(check, parsed))
-            verdicts.append(self._add_verdict(check))
-        _declared.append(self)
-        _add_report(env, f"verify_{folder.name}", verdicts, [self])
-        _add_report(env, "verify", verdicts, _declared)
+    def __init__(self, env: Any, description: Description, folder: Any) -> None:
+        self.description = description
+        names = description.outline.claims
+        self._properties = [PropertyTargets(env, description, name, folder) for name in names]
+        self.verdicts = [each.verdict for each in self._properties]
+        models = [file for each in self._properties for file in (each.model, each.queries)]
+        self.outputs = [file.abspath for file in (*models, *self.verdicts)]
+        env.Alias("models", models)
+        env.Clean(self.verdicts, folder.Dir("traces"))
+        for alias in ("verify", f"verify_{folder.name}"):
+            add_command(env, alias, self.verdicts, self, _report)
+        for each in self._properties:
+            progress.listener.property_declared(folder.name, each)
 
-    def _model(self, check: Check, suffix: str = "xml") -> Any:
-        return self._folder.File(f"models/{check.name}.{suffix}")
-
-    def _verdict(self, check: Check) -> Any:
-        return self._folder.File(f"verdicts/{check.name}.json")
-
-    def _add_model(self, check: Check, parsed: str) -> list[Any]:
-        targets = [self._model(check, "xml"), self._model(check, "q")]
-
-        def write() -> None:
-            from candle_build.report.model_files import model_files
-
-            for target, text in zip(targets, model_files(check), strict=True):
-                write_if_changed(Path(target.abspath), text)
-
-        signature = digest(parsed, check.claim, self._timing, product_fingerprint())
-        sources = list(filter(None, self._files))
-        add_step(self._env, targets, sources, write, f"Modelling {targets[0].path}", signature)
-        return targets
-
-    def _add_verdict(self, check: Check) -> Any:
-        env, target = self._env, self._verdict(check)
-        program, arch, props = (file and file.abspath for file in self._files)
-        job = Job(
-            program,
-            arch,
-            props,
-            self._timing,
-            check.name,
-            _choice(env, "CANDLE_ENGINE", ENGINES),
-            str(env["CANDLE_VERIFYTA"]) or None,
-            _limit(env, "CANDLE_TIME_LIMIT", float),
-            _limit(env, "CANDLE_MEMORY_LIMIT", int),
-            self._folder.Dir("traces").abspath,
-            target.abspath,
-        )
-        setting = env["CANDLE_LAUNCHER"]
-        launcher = shlex.split(setting) if isinstance(setting, str) else list(map(str, setting))
-
-        def decide() -> int:
-            if launcher:
-                if status := _launch([*launcher, *job.command()]):
-                    return status
-            else:
-                job.run(self.plan, self._is_interrupted)
-            if not self._is_settled(check):
-                target.set_nocache()
-            return 0
-
-        text = f"Checking {self._folder.name}: {check.name}"
-        signature = f"{job.engine} {product_fingerprint()}"
-        add_step(env, target, [self._model(check)], decide, text, signature)
-        if os.path.exists(target.abspath) and not self._is_settled(check):
-            env.AlwaysBuild(target)
-            env.NoCache(target)
-        return target
-
-    def _stored(self, check: Check) -> Result | None:
-        files = Path(self._verdict(check).abspath), Path(self._model(check).abspath)
-        return verdict_files.load(*files, self.plan)
-
-    def _is_settled(self, check: Check) -> bool:
-        """What is undecided may be decided next time, with more time or a licence."""
-        result = self._stored(check)
-        return result is not None and result.verdict is not Verdict.UNKNOWN
+    @property
+    def plan(self) -> Plan:
+        """This runs the front end, so leave it until a step needs it."""
+        return self.description.plan
 
     def results(self) -> list[Result]:
-        reason = "its stored result is damaged or out of date: build again"
-        return [
-            self._stored(check) or Result(check.name, check.claim, Verdict.UNKNOWN, reason=reason)
-            for check in self.plan.checks
-        ]
+        return [each.result() for each in self._properties]
 
 
-def _add_report(env: Any, name: str, verdicts: list[Any], systems: list[Verification]) -> None:
-    (alias,) = env.Alias(name, verdicts)
-    if not getattr(alias.attributes, "candle_reports", False):
-        alias.attributes.candle_reports = True
-        report = SCons.Action.Action(lambda target, source, env: _report(systems), None)
-        env.AlwaysBuild(env.Alias(name, [], report))
+class PropertyTargets:
+    def __init__(self, env: Any, description: Description, name: str, folder: Any) -> None:
+        self.name, self.description = name, description
+        self.model = folder.File(f"models/{name}.xml")
+        self.queries = folder.File(f"models/{name}.q")
+        self.verdict = folder.File(f"verdicts/{name}.json")
+        self.launcher = variables.words(env, "CANDLE_LAUNCHER")
+        self._folder, self._root = folder, env.Dir("#").abspath
+        self._engine = variables.choice(env, "CANDLE_ENGINE", ENGINES)
+        self._verifyta = str(variables.setting(env, "CANDLE_VERIFYTA")) or None
+        self._seconds = variables.limit(env, "CANDLE_TIME_LIMIT", float)
+        self._mebibytes = variables.limit(env, "CANDLE_MEMORY_LIMIT", int)
+        self._is_interrupted = _interruption()
+
+        models, text = [self.model, self.queries], f"Modelling {self.model.path}"
+        add_step(env, models, [], self._write_model, text, description.fingerprint)
+        for file in models:
+            file.set_precious()
+        text = f"Checking {folder.name}: {name}"
+        sign, settled = self.checker_identity, self.is_settled
+        add_step(env, self.verdict, [self.model], self._decide, text, sign, is_current=settled)
+
+    def checker_identity(self) -> str:
+        program = self._engine == "verifyta" and _program_digest(self._verifyta or "verifyta")
+        return digest(self._engine, program, product_fingerprint())
+
+    def job(self) -> "Job":
+        from candle_build.build.check_job import Job
+
+        options = self.description.options
+        arch, props = (f and os.path.join(self._root, f) for f in (options.arch, options.props))
+        return Job(
+            os.path.join(self._root, self.description.file),
+            arch,
+            props,
+            options.timing,
+            self.name,
+            self._engine,
+            self._verifyta,
+            self._seconds,
+            self._mebibytes,
+            self._folder.Dir("traces").abspath,
+            self.verdict.abspath,
+        )
+
+    def check_now(self, should_stop: Callable[[], bool] = bool) -> int:
+        if self.launcher:
+            return self.job().launch(self.launcher)
+        self.job().run(self.description.plan, lambda: self._is_interrupted() or should_stop())
+        return 0
+
+    def stored(self) -> Result | None:
+        from candle_build.build import verdict_files
+
+        verdict, model = (Path(file.rfile().abspath) for file in (self.verdict, self.model))
+        return verdict_files.load(verdict, model, self.description, self.description.sources)
+
+    def is_settled(self) -> bool:
+        """What is undecided may be decided next time, with more time or a licence."""
+        result = self.stored()
+        if result is None or result.verdict is Verdict.UNKNOWN:
+            return False
+        return not result.trace_file or os.path.exists(result.trace_file)
+
+    def result(self) -> Result:
+        unknown = Result(self.name, self.description.outline.claims[self.name], Verdict.UNKNOWN)
+        reason = "its stored result is missing, damaged or out of date: build again"
+        return self.stored() or replace(unknown, reason=reason)
+
+    def _write_model(self) -> None:
+        from candle_build.report.model_files import model_files
+
+        check = next(check for check in self.description.plan.checks if check.name == self.name)
+        for target, text in zip((self.model, self.queries), model_files(check), strict=True):
+            write_if_changed(Path(target.abspath), text)
+
+    def _decide(self) -> int:
+        if status := progress.listener.decide(self):
+            return status
+        self.verdict.clear_memoized_values()
+        if not self.is_settled():
+            self.verdict.set_nocache()
+        progress.listener.made(self.verdict)
+        return 0
 
 
 def _report(systems: list[Verification]) -> int:
+    from candle_build.report import terminal
+
+    results = {system: system.results() for system in systems}
+    everything = [result for each in results.values() for result in each]
+    status = exit_status(everything)
+    if progress.listener.is_watching:
+        return progress.TOLD if status else 0
     colour = terminal.wants_colour(sys.stdout)
-    everything: list[Result] = []
-    for system in systems:
-        results = system.results()
-        print(
-            terminal.text_report(system.plan.title, results, system.plan.time_unit, colour) + "\n"
-        )
-        everything += results
-    assumptions = dict.fromkeys(item for system in systems for item in system.plan.assumptions)
-    print(terminal.assumptions_text(assumptions), flush=True)
+    outlines = [system.description.outline for system in systems]
+    for outline, each in zip(outlines, results.values(), strict=True):
+        print(terminal.text_report(outline.title, each, outline.time_unit, colour) + "\n")
+    if assumptions := dict.fromkeys(item for each in outlines for item in each.assumptions):
+        print(terminal.assumptions_text(assumptions))
+    sys.stdout.flush()
     for warning in terminal.vacuity_warnings(everything):
         print(warning, file=sys.stderr)
-    return exit_status(everything)
+    return status
 
 
-def _launch(command: list[str]) -> int:
-    try:
-        return subprocess.run(command, check=False).returncode
-    except OSError as error:
-        raise input_error(
-            whole_file("CANDLE_LAUNCHER"), f"{command[0]}: {error.strerror}"
-        ) from None
-
-
-def _choice(env: Any, variable: str, choices: tuple[str, ...]) -> str:
-    value: str = env[variable]
-    if value not in choices:
-        raise input_error(whole_file(variable), f"'{value}' is none of {', '.join(choices)}")
-    return value
-
-
-def _limit(env: Any, variable: str, kind: Callable[[Any], Any]) -> Any:
-    value = env[variable]
-    with contextlib.suppress(TypeError, ValueError):
-        if value in ("", None) or kind(value) > 0:
-            return kind(value) if value else None
-    raise input_error(whole_file(variable), f"'{value}' is not a number above 0")
+@cache
+def _program_digest(name: str) -> str | None:
+    return file_digest(shutil.which(name) or name)
 
 
 @cache

@@ -10,6 +10,7 @@ from candle_build.calculus.net import CompiledSystem
 from candle_build.diagnostics import Diagnostic, Findings, input_error, whole_file
 from candle_build.files import read_source
 from candle_build.firmware import interface
+from candle_build.firmware.layout import LINKER_SCRIPT, STARTUP_FOLDER, USER_HEADER
 from candle_build.firmware.limits import node_limits
 from candle_build.firmware.tables import NodeTables
 from candle_build.language.system import Node
@@ -17,12 +18,9 @@ from candle_build.language.system import Node
 if TYPE_CHECKING:
     import jinja2
 
-USER_HEADER = "candle_node.h"
-STARTUP_FOLDER = "startup"
-LINKER_SCRIPT = f"{STARTUP_FOLDER}/candle.ld"
-
 _GENERATED = (USER_HEADER, "candle_config.h", "candle_net.c", LINKER_SCRIPT)
 _HERE = Path(__file__).parent
+RUNTIME_FOLDER = _HERE / "runtime"
 
 
 def check_firmware(compiled: CompiledSystem) -> tuple[Diagnostic, ...]:
@@ -73,7 +71,7 @@ def node_paths(node: Node) -> list[str]:
 
 def copied_files(node: Node) -> dict[str, Path]:
     """The runtime and the board's port, and where each goes in the node's folder."""
-    files = {file.name: file for file in sorted((_HERE / "runtime").glob("*.[ch]"))}
+    files = {file.name: file for file in sorted(RUNTIME_FOLDER.glob("*.[ch]"))}
     taken = {*files, *_GENERATED}
     for folder, sources in (("", node.board.port), (f"{STARTUP_FOLDER}/", node.board.startup)):
         for file in sources:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from candle_build.diagnostics import did_you_mean, input_error
-from candle_build.files import read_source
+from candle_build.files import is_there, matching, read_source
 from candle_build.hardware.settings import Setting, parse_settings
 
 DEFAULT_BOARD = "stm32f103"
@@ -34,6 +34,7 @@ _LAYOUT: dict[str, tuple[str, ...] | None] = {
         "extended_filters",
     ),
     "defines": (),
+    "programmers": (),
     "port": None,
     "startup": None,
 }
@@ -76,6 +77,7 @@ class Board:
     descriptions: tuple[Path, ...]  # the YAML files that it was read from
     flags: Mapping[str, tuple[str, ...]] = field(hash=False)  # by compiler
     defines: Mapping[str, int] = field(hash=False)
+    programmers: Mapping[str, tuple[str, ...]] = field(hash=False)  # commands that flash it
 
 
 def toolchains_folder() -> Path:
@@ -122,7 +124,7 @@ class BoardCatalogue:
 
 
 def _board_files(folder: Path) -> dict[str, Path]:
-    return {file.parent.name.lower(): file for file in sorted(folder.glob("boards/*/board.yaml"))}
+    return {file.parent.name.lower(): file for file in matching(folder, "boards/*/board.yaml")}
 
 
 def _read(file: Path) -> dict[str, Setting]:
@@ -178,6 +180,7 @@ def _board(files: list[Path], values: Mapping[str, Setting]) -> Board:
         descriptions=tuple(files),
         flags={compiler: flags.words() for compiler, flags in under("flags").items()},
         defines={_macro_name(value): value.integer() for value in under("defines").values()},
+        programmers={name: w for name, c in under("programmers").items() if (w := c.words())},
     )
 
 
@@ -205,7 +208,7 @@ def _source_file(setting: Setting) -> Path:
     if not name.endswith(_SOURCE_SUFFIXES):
         raise setting.mistake(f"files that end in {', '.join(_SOURCE_SUFFIXES)}")
     for folder in (Path(setting.source.path).parent, toolchains_folder()):
-        if (folder / name).is_file():
+        if is_there(folder / name):
             return folder / name
     message = f"there is no '{name}' beside this file, or among the supplied ones"
     raise input_error(setting.at, message)

@@ -1,11 +1,11 @@
 """What there is to verify about one file."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from candle_build.diagnostics import Diagnostic, Findings, InputError, Position
+from candle_build.files import is_there
 from candle_build.models.check import Check
 
 TIMINGS = ("tick", "bounds")
@@ -31,9 +31,8 @@ class Plan:
 
 
 def companion(path: Path, suffix: str, given: Path | None) -> Path | None:
-    """A broken link counts as being there, so that it is reported and not passed over."""
     beside = path.with_suffix(suffix)
-    return given or (beside if os.path.lexists(beside) else None)
+    return given or (beside if is_there(beside) else None)
 
 
 def validate(checks: Iterable[Check], findings: Findings) -> None:

@@ -24,3 +24,5 @@ startup:
   - common/candle_start.c
   - common/candle_memory.c
   - candle_boot.S
+programmers:
+  isp: [lpc21isp, -control, -hex, "{hex}", "{port}", "115200", "12000"]

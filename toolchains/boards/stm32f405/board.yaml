@@ -26,3 +26,6 @@ startup:
   - cortex_m/candle_handlers.c
   - stm32/candle_rcc.h
   - candle_board.c
+programmers:
+  openocd: [openocd, -f, interface/stlink.cfg, -f, target/stm32f4x.cfg, -c, "program {{hex}} verify reset exit"]
+  pyocd: [pyocd, flash, --target, stm32f405rg, "{hex}"]

@@ -1,0 +1,30 @@
+"""Lets the watcher follow a build from inside. An ordinary build has a listener that is deaf."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from candle_build.build.firmware_targets import NodeTargets
+    from candle_build.build.verification import PropertyTargets
+
+# The status of a step that stops its dependants, for a reason that the watcher knows already.
+TOLD = 75
+
+
+class Listener:
+    is_watching = False
+
+    def node_declared(self, system: str, node: "NodeTargets") -> None:
+        pass
+
+    def property_declared(self, system: str, targets: "PropertyTargets") -> None:
+        pass
+
+    def made(self, target: Any) -> None:
+        """A step has written an image or a verdict."""
+
+    def decide(self, targets: "PropertyTargets") -> int:
+        """Gets a verdict file written. Returns the status of the step."""
+        return targets.check_now()
+
+
+listener = Listener()
