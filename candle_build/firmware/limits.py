@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from candle_build.calculus.actions import Receive
+from candle_build.calculus.actions import Call, Receive, Send
 from candle_build.calculus.net import CompiledSystem
 from candle_build.diagnostics import Findings, InputError
 from candle_build.hardware.bit_timing import bit_timing
@@ -11,32 +11,52 @@ from candle_build.language.system import Channel, Node, System
 
 # From the acknowledge slot, where the model accepts a frame, until a controller shows it.
 _LAG_BITS = 8
+_OWN_LAG_BITS = 9  # a sender counts its frame as sent one bit after the receivers do
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
     """Times in microseconds from the hardware's tick."""
 
-    lag_us: int
+    lag_us: int  # by which the model's tick comes first
+    wait_us: int  # before the controllers are read
     reaction_us: int
     computation_us: int
     joining_ticks: int
 
 
-def _received(compiled: CompiledSystem, node: Node, channel: str) -> set[str]:
+def _messages(
+    compiled: CompiledSystem, node: Node, channel: str, kind: type[Receive | Send]
+) -> set[str]:
     actions = (t.action for net in compiled.nets_on(node.name) for t in net.transitions)
-    return {a.message for a in actions if isinstance(a, Receive) and a.channel == channel}
+    return {a.message for a in actions if isinstance(a, kind) and a.channel == channel}
+
+
+def _may_compute_up_to_a_tick(compiled: CompiledSystem, node: Node) -> bool:
+    system = compiled.system
+    return any(
+        isinstance(t.action, Call) and t.action.function in system.execution_times
+        for net in compiled.nets_on(node.name)
+        if not system.processes[net.process].cooperative
+        for t in net.transitions
+    )
 
 
 def node_limits(compiled: CompiledSystem, node: Node, findings: Findings) -> Limits:
-    """The model's tick lies the lag before the hardware's, and so do its deadlines."""
+    """The model's tick lies the lag before the hardware's, and so do its deadlines.
+
+    A computation that may span ticks could return in between. So a node that has one keeps the
+    two ticks together, and waits out the lag before it reads its controllers.
+    """
     system = compiled.system
     lag_us = 0
     for channel in (system.channels[name] for name in node.controllers):
-        if received := _received(compiled, node, channel.name):
+        if received := _messages(compiled, node, channel.name, Receive):
             _check_filters(node, channel, len(received), findings)
             assert channel.bps
-            lag_us = max(lag_us, -(-_LAG_BITS * 1_000_000 // channel.bps))
+            hears_itself = received & _messages(compiled, node, channel.name, Send)
+            bits = _OWN_LAG_BITS if hears_itself else _LAG_BITS
+            lag_us = max(lag_us, -(-bits * 1_000_000 // channel.bps))
     if 2 * lag_us > node.isr_us:
         findings.warn(
             node.at,
@@ -45,7 +65,10 @@ def node_limits(compiled: CompiledSystem, node: Node, findings: Findings) -> Lim
             f"set isrTime to at least {2 * lag_us}us, or raise the bit rate",
         )
         lag_us = 0
-    return Limits(lag_us, node.isr_us - lag_us, node.tick_us - lag_us, _joining_ticks(system, node))
+    joining_ticks = _joining_ticks(system, node)
+    if _may_compute_up_to_a_tick(compiled, node):
+        return Limits(0, lag_us, node.isr_us, node.tick_us, joining_ticks)
+    return Limits(lag_us, 0, node.isr_us - lag_us, node.tick_us - lag_us, joining_ticks)
 
 
 def moved_to_board(compiled: CompiledSystem, node: Node, board: Board) -> Node | None:

@@ -157,6 +157,9 @@ static void serve_interrupts(void)
         const struct line *slow = take_line("slow", NULL);
         refusals = busy ? busy->values[0] : 0u;
         now += slow ? slow->values[0] * CANDLE_COUNTS_PER_US : 0u;
+        if ((CANDLE_WAIT_COUNTS != 0u) && (now < CANDLE_WAIT_COUNTS + 1u)) {
+            now = CANDLE_WAIT_COUNTS + 1u; /* time stands still while the runtime polls it */
+        }
         masked = true;
         candle_tick();
         masked = false;

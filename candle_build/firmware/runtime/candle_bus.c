@@ -67,6 +67,11 @@ static void drain_controllers(void)
 
 uint32_t candle_bus_collect(bool listening)
 {
+    if (CANDLE_WAIT_COUNTS != 0u) {
+        while (candle_port_elapsed() < (CANDLE_WAIT_COUNTS + 1u)) {
+            /* A frame that the model accepted before the tick is still to be shown. */
+        }
+    }
     keeping_frames = listening;
     drain_controllers();
     /* Own frames that the driver finds during the release belong to the next reaction. */

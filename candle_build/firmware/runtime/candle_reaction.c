@@ -3,6 +3,7 @@
 
 uint8_t candle_marking[CANDLE_PLACES];
 int32_t candle_values[CANDLE_PROCESSES];
+volatile candle_index_t candle_fired;
 
 static candle_ticks_t ticks_left[CANDLE_ROOM(CANDLE_TIMERS)];
 
@@ -76,13 +77,16 @@ static void unmark(uint32_t number)
     const candle_place_t *place = &candle_places[number];
     const uint32_t last = place->unmark_last;
     const candle_index_t active = candle_active[place->process];
+    candle_fired = (candle_index_t)number;
     if ((CANDLE_BACKUPS != 0u) && (active != CANDLE_NONE) && (active != number)) {
         exchange_backups(&candle_places[active], true);
     }
     candle_active[place->process] = CANDLE_NONE;
-    for (uint32_t i = place->unmark_first; i <= last; i++) {
+    uint32_t i = place->unmark_first;
+    do {
         candle_marking[i] = CANDLE_UNMARKED;
-    }
+        i++;
+    } while (i <= last);
 }
 
 static void mark_targets(uint32_t number)
@@ -92,8 +96,9 @@ static void mark_targets(uint32_t number)
         ((place->kind == CANDLE_TESTED_CALL) || (place->kind == CANDLE_INSPECT))) {
         mark_arm(number);
     } else {
-        for (uint32_t i = 0u; i < place->target_count; i++) {
-            mark(candle_targets[place->first_target + i]);
+        const uint32_t end = (uint32_t)place->first_target + place->target_count;
+        for (uint32_t i = place->first_target; i != end; i++) {
+            mark(candle_targets[i]);
         }
     }
 }
@@ -152,7 +157,8 @@ static void send(const candle_place_t *place)
 static uint32_t next_to_settle(void)
 {
     uint32_t first_send = CANDLE_NONE;
-    for (uint32_t process = 0u; process < candle_process_count; process++) {
+    uint32_t process = 0u;
+    do {
         const uint32_t number = candle_active[process];
         if (number != CANDLE_NONE) {
             const uint32_t kind = candle_places[number].kind;
@@ -163,7 +169,8 @@ static uint32_t next_to_settle(void)
                 first_send = number;
             }
         }
-    }
+        process++;
+    } while (process < candle_process_count);
     return first_send;
 }
 

@@ -28,6 +28,9 @@ extern uint8_t candle_marking[CANDLE_PLACES];
 /* What the `case` of each process is testing. */
 extern int32_t candle_values[CANDLE_PROCESSES];
 
+/* The place that fired last. Only the simulator, or a debugger's watchpoint, reads it. */
+extern volatile candle_index_t candle_fired;
+
 /* Step 1 of the tick contract. */
 void candle_react_first(void);
 
