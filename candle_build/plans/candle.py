@@ -45,7 +45,7 @@ def plan_for(compiled: CompiledSystem, path: Path, options: Options) -> Plan:
     messages = {name: channel.messages for name, channel in system.channels.items()}
     properties.check_names(claimed, compiled.nets, messages, system.nodes, findings)
     model = partial(_tick_model, compiled, options.reductions)
-    checks = properties.checks_of([*claimed, *_buffer_checks(system)], model, findings)
+    checks = properties.checks_of([*claimed, *buffer_checks(system)], model, findings)
     anchors = properties.step_anchors(compiled.nets)
     anchors |= {f"node {name}": node.at for name, node in system.nodes.items()}
     anchors |= {f"message {k} {name}": m.at for k in messages for name, m in messages[k].items()}
@@ -53,7 +53,7 @@ def plan_for(compiled: CompiledSystem, path: Path, options: Options) -> Plan:
     return Plan(f"{path.name}, tick model", checks, _ASSUMPTIONS, warnings, "us", anchors)
 
 
-def _buffer_checks(system: System) -> Iterator[Property]:
+def buffer_checks(system: System) -> Iterator[Property]:
     for name, node in system.nodes.items():
         for direction, limit in (("tx", node.board.tx_buffers), ("rx", node.board.rx_buffers)):
             claim = Buffers(direction, name, limit, each_controller=True)

@@ -13,17 +13,16 @@ import pytest
 
 from candle_build.build.compilers import HOW_TO_INSTALL, STRICT_FLAGS, NodeCommands, find_compiler
 from candle_build.diagnostics import Findings
+from candle_build.emulator.tracer import fault_names
 from candle_build.files import write_if_changed
 from candle_build.firmware import interface
 from candle_build.firmware.generate import copied_files, generate_node
 from candle_build.project import load_system
-from tests.support import ROOT, write_system
+from tests.support import write_system
 
 HERE = Path(__file__).parent
 SANITIZERS = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
-FAULTS = re.findall(
-    r"^    CANDLE_FAULT_(\w+),", (ROOT / "candle_build/firmware/runtime/candle.h").read_text(), re.M
-)
+FAULTS = fault_names()
 
 
 def architecture(processes, messages="A:1, B:1, C:1", local="", node="", blocks="", bps=500_000):

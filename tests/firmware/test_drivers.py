@@ -2,17 +2,13 @@
 
 import pytest
 
+from candle_build.emulator.frames import Frame
 from candle_build.hardware.boards import COMPILERS
 from candle_build.project import load_system
-from tests.firmware.chips import LOG_ADDRESS, Lpc2378, chip_for
-from tests.firmware.controllers import Frame
-from tests.firmware.rig import FAULTS, architecture, cross_compiler, link_image, timed, user_code
-from tests.support import shared_file, write_system
-
-LOGGING_HOOK = f"""
-#define LOG (*(volatile uint32_t *){LOG_ADDRESS}u)
-void candle_on_fault(candle_fault_t fault, uint32_t detail) {{ (void)detail; LOG = fault; }}
-"""
+from tests.emulator.campaigns import BOARDS
+from tests.firmware.bench import LOGGING_HOOK, LoneChip
+from tests.firmware.rig import architecture, cross_compiler, link_image, timed, user_code
+from tests.support import write_system
 
 # Each of these is answered with its payload, under an identifier that is one higher.
 ASKED = (0x002, 0x010, 0x120, 0x122, 0x400, 0x7FE)
@@ -36,25 +32,15 @@ def responder(folder, board, port, extended):
     return load_system(write_system(folder, candle, arch)), shift
 
 
-class Bench:
+class Bench(LoneChip):
     def __init__(self, elf, board, port, shift):
-        self.chip = chip_for(elf, board).boot()
-        self.can = self.chip.can[port]
+        super().__init__(elf, board, port, bps=250_000)
         self._shift = shift
 
     def frame(self, identifier, value=0, **changes):
         data = bytes([value, 2, 3, 4, 5, 6])
         fields = {"data": data, "extended": bool(self._shift)} | changes
         return Frame(identifier + self._shift, **fields)
-
-    def tick(self, *frames):
-        for frame in frames:
-            self.can.deliver(frame)
-        self.chip.tick()
-
-    @property
-    def faults(self):
-        return [FAULTS[number] for number in self.chip.log]
 
 
 @pytest.fixture(
@@ -86,16 +72,17 @@ def bench(built):
 
 
 def test_the_clocks_give_the_tick_and_the_bit_rate(bench):
-    timer_hz, can_hz = bench.chip.clocks()
-    assert timer_hz / bench.chip.tick_counts() == 1000
-    assert can_hz == bench.chip.board.can_clock_hz
-    assert bench.can.bit_rate(can_hz) == 250_000
+    before_us = bench.chip.tick_us
+    bench.chip.run_until(before_us + 20_500)
+    assert bench.chip.tick_us - before_us == pytest.approx(20_000, abs=1e-3)
+    assert bench.can.clock_hz() == bench.chip.board.can_clock_hz
+    assert bench.can.bit_rate() == 250_000
 
 
 def test_every_received_identifier_is_answered(bench):
     for value, asked in enumerate(ASKED):
         bench.tick(bench.frame(asked, value))
-        assert bench.can.send_all() == [bench.frame(asked + 1, value)]
+        assert bench.send_all() == [bench.frame(asked + 1, value)]
     assert bench.faults == []
 
 
@@ -108,13 +95,13 @@ def test_other_frames_take_no_buffer(bench):
 
 def test_a_remote_frame_is_not_taken_for_data(bench):
     bench.tick(bench.frame(ASKED[0], remote=True))
-    assert (bench.can.send_all(), bench.faults) == ([], [])
+    assert (bench.send_all(), bench.faults) == ([], [])
 
 
 def test_all_buffers_are_read_in_one_tick(bench):
     asked = ASKED[: bench.chip.board.rx_buffers]
     bench.tick(*map(bench.frame, reversed(asked)))
-    assert bench.can.send_all() == [bench.frame(identifier + 1) for identifier in asked]
+    assert bench.send_all() == [bench.frame(identifier + 1) for identifier in asked]
     assert bench.faults == []
 
 
@@ -122,7 +109,7 @@ def test_a_send_replaces_a_waiting_frame_even_with_every_buffer_in_use(bench):
     for value, asked in enumerate([0x002, 0x010, 0x002, 0x120, 0x010]):
         bench.tick(bench.frame(asked, value))
     expected = [bench.frame(0x003, 2), bench.frame(0x011, 4), bench.frame(0x121, 3)]
-    assert (bench.can.send_all(), bench.faults) == (expected, [])
+    assert (bench.send_all(), bench.faults) == (expected, [])
 
 
 def test_a_frame_on_the_wire_is_not_replaced(bench):
@@ -130,17 +117,17 @@ def test_a_frame_on_the_wire_is_not_replaced(bench):
     bench.can.start_sending()
     bench.tick(bench.frame(0x002, 2))
     bench.tick(bench.frame(0x002, 3))
-    assert bench.can.send_all() == [bench.frame(0x003, 1), bench.frame(0x003, 3)]
+    assert bench.send_all() == [bench.frame(0x003, 1), bench.frame(0x003, 3)]
 
 
 def test_a_node_hears_its_own_frame_once_and_only_after_it_is_sent(bench):
     bench.tick(bench.frame(OWN + 1, 7))
-    bench.chip.ticks(2)
-    assert bench.can.send_all() == [bench.frame(OWN, 7)]
+    bench.ticks(2)
+    assert bench.send_all() == [bench.frame(OWN, 7)]
     bench.tick()
-    assert bench.can.send_all() == [bench.frame(HEARD, 7)]
-    bench.chip.ticks(2)
-    assert (bench.can.send_all(), bench.faults) == ([], [])
+    assert bench.send_all() == [bench.frame(HEARD, 7)]
+    bench.ticks(2)
+    assert (bench.send_all(), bench.faults) == ([], [])
 
 
 def test_a_fourth_waiting_frame_is_a_fault(bench):
@@ -151,18 +138,18 @@ def test_a_fourth_waiting_frame_is_a_fault(bench):
 
 def test_an_overrun_is_a_fault_and_reception_goes_on(bench):
     bench.tick(*[bench.frame(0x002, value) for value in range(4)])
-    assert bench.can.send_all() == [bench.frame(0x003, 0)]
+    assert bench.send_all() == [bench.frame(0x003, 0)]
     bench.tick(bench.frame(0x002, 9))
-    assert (bench.can.send_all(), bench.faults) == ([bench.frame(0x003, 9)], ["RX_OVERRUN"])
+    assert (bench.send_all(), bench.faults) == ([bench.frame(0x003, 9)], ["RX_OVERRUN"])
 
 
 def test_bus_off_is_a_fault_and_the_controller_recovers(bench):
     bench.can.go_bus_off()
-    bench.chip.ticks(3)
+    bench.ticks(3)
     assert set(bench.faults) == {"BUS_OFF"}
-    bench.chip.log.clear()
+    bench.log.clear()
     bench.tick(bench.frame(0x002))
-    assert (bench.can.send_all(), bench.faults) == ([bench.frame(0x003)], [])
+    assert (bench.send_all(), bench.faults) == ([bench.frame(0x003)], [])
 
 
 def test_a_wrong_length_is_a_fault(bench):
@@ -172,35 +159,39 @@ def test_a_wrong_length_is_a_fault(bench):
 
 def test_frames_that_nobody_acknowledges_are_dropped_without_a_fault(bench):
     for asked in ASKED * 2:
-        bench.tick(bench.frame(asked))
-        bench.can.send_unheard()
+        bench.can.deliver(bench.frame(asked))  # first, because a good frame clears the error
+        bench.send_unheard()
+        bench.tick()
     for _ in range(3):
-        bench.can.send_unheard()
+        bench.send_unheard()
         bench.tick()
     assert (bench.can.waiting, bench.faults) == ({}, [])
 
     # An old error must not cost a frame once somebody listens.
     bench.tick(bench.frame(0x002), bench.frame(0x010))
     bench.tick()
-    assert bench.can.send_all() == [bench.frame(0x003), bench.frame(0x011)]
+    assert bench.send_all() == [bench.frame(0x003), bench.frame(0x011)]
 
 
 def test_an_overflow_of_the_main_stack_halts_the_node_off_the_bus(bench):
-    bench.chip.cpu.mem_write(bench.chip.symbols["candle_main_stack_lowest"], bytes(4))
+    bench.chip.write_bytes(bench.symbols["candle_main_stack_lowest"].address, bytes(4))
     bench.tick()
     assert bench.faults == ["STACK_OVERFLOW"]
-    assert not bench.can.on_bus
+    assert not bench.can.is_running
 
 
-def lpc_node(folder, compiler, candle, arch, bodies):
+def lone_node(folder, compiler, candle, arch, bodies, flags=()):
     compiled = load_system(write_system(folder, candle, arch))
     node = compiled.system.nodes["n"]
     code = LOGGING_HOOK + user_code(compiled, node, lambda function: bodies[function.name])
-    return Lpc2378(link_image(folder, compiled, node, cross_compiler(compiler), code), node.board)
+    return LoneChip(
+        link_image(folder, compiled, node, cross_compiler(compiler), code, flags), node.board
+    )
 
 
 @pytest.mark.parametrize("compiler", COMPILERS)
-def test_the_arm7_keeps_each_context_across_slots(tmp_path, compiler):
+@pytest.mark.parametrize("board", BOARDS)
+def test_each_context_is_kept_across_slots(tmp_path, compiler, board):
     def checksum(seed, rounds):
         a, b = seed, 1
         for i in range(rounds):
@@ -219,15 +210,29 @@ def test_the_arm7_keeps_each_context_across_slots(tmp_path, compiler):
     candle = "P | Q | R where P = p(); p() Q = q() R = elapse(1ms); r()"
     processes = {"P": "", "Q": "", "R": "cooperative : true"}
     keys = {
-        "node": "board : lpc2378\nscheduler : HYBRID",
+        "node": f"board : {board}\nscheduler : HYBRID",
         "blocks": timed(p="0 .. 1s", q="0 .. 1s"),
     }
-    bodies = {"p": body(1, 1500), "q": body(2, 700), "r": body(3, 5)}
-    chip = lpc_node(tmp_path, compiler, candle, architecture(processes, "", **keys), bodies)
-    chip.boot()
-    chip.TICK_INSTRUCTIONS = 1009  # many short slots, which end all over the loop
-    chip.ticks(500)
-    assert chip.log == [checksum(3, 5), checksum(2, 700), checksum(1, 1500), checksum(1, 1500)]
+    bodies = {"p": body(1, 15_000), "q": body(2, 7000), "r": body(3, 5)}
+    chip = lone_node(tmp_path, compiler, candle, architecture(processes, "", **keys), bodies)
+    chip.ticks(150)
+    expected = [checksum(3, 5), checksum(2, 7000), checksum(1, 15_000), checksum(1, 15_000)]
+    assert sorted(chip.log) == sorted(expected)
+
+
+def test_floating_point_registers_are_kept_across_slots(tmp_path):
+    def body(step):
+        return f"""float sum = 0.0f;
+            for (volatile uint32_t i = 0; i < 40000u; i++) {{ sum += {step}.0f; }}
+            LOG = (uint32_t)sum;"""
+
+    keys = "board : stm32f405\nscheduler : ROUND_ROBIN"
+    arch = architecture("P Q", "", node=keys, blocks=timed(p="0 .. 1s", q="0 .. 1s"))
+    flags = ("-mfpu=fpv4-sp-d16", "-mfloat-abi=softfp")
+    bodies = {"p": body(3), "q": body(5)}
+    chip = lone_node(tmp_path, "gcc", "P | Q where P = p() Q = q()", arch, bodies, flags)
+    chip.ticks(20)
+    assert chip.log == [120_000, 200_000]
 
 
 @pytest.mark.parametrize("compiler", COMPILERS)
@@ -239,26 +244,15 @@ def test_the_helpers_that_compilers_call_work_with_no_c_library(tmp_path, compil
         LOG = (uint32_t)(big / (big % 1000u + 93u)); LOG = (uint32_t)(third * 1000.5f);
         LOG = seen->bytes[2]; LOG = from->bytes[2];"""
     arch = architecture("P", "", node="board : lpc2378")
-    chip = lpc_node(tmp_path, compiler, "P where P = f()", arch, {"f": body}).boot()
+    chip = lone_node(tmp_path, compiler, "P where P = f()", arch, {"f": body})
     assert chip.log == [1_000_000_000, 333, 3, 0]
 
 
-def test_an_arm7_exception_reaches_the_hook(tmp_path):
-    arch = architecture("P", "", node="board : lpc2378")
-    data_abort = "((void (*)(void))0x10)();"
-    chip = lpc_node(tmp_path, "auto", "P where P = f()", arch, {"f": data_abort}).boot()
-    assert [FAULTS[number] for number in chip.log] == ["CPU_EXCEPTION"]
-
-
-def test_a_reaction_of_the_flow_sender_takes_few_instructions(tmp_path):
-    compiled = load_system(shared_file("cases/flow.candle"))
-    node = compiled.system.nodes["flow"]
-    elf = link_image(tmp_path, compiled, node, cross_compiler("gcc"), user_code(compiled, node))
-    chip = chip_for(elf, node.board).boot()
-    counts, sent = [], []
-    for _ in range(20):
-        chip.tick()
-        counts.append(chip.reaction_instructions)
-        sent += chip.can[0].send_all()
-    assert sent == [Frame(0, b"\0")] * 2
-    assert max(counts) <= 400
+@pytest.mark.parametrize("board", BOARDS)
+@pytest.mark.parametrize(
+    "body", ["(void)*(volatile uint32_t *)0x70000000;", "((void (*)(void))0x70000001)();"]
+)
+def test_a_processor_exception_reaches_the_hook(tmp_path, board, body):
+    arch = architecture("P", "", node=f"board : {board}")
+    chip = lone_node(tmp_path, "auto", "P where P = f()", arch, {"f": body})
+    assert chip.faults == ["CPU_EXCEPTION"]

@@ -1,0 +1,1 @@
+"""Runs the nodes' images on emulated boards that share virtual buses."""

@@ -1,0 +1,111 @@
+"""What every CAN controller does on its bus, whatever its registers look like."""
+
+from collections.abc import Callable
+
+from candle_build.emulator.frames import Frame
+
+_RATE_TOLERANCE = 0.005
+
+
+class Controller:
+    """As it stands, this is other equipment: it sends what it is given, and keeps nothing."""
+
+    def __init__(self) -> None:
+        self.waiting: dict[int, Frame] = {}  # by transmit buffer, in the order of the requests
+        self.on_wire: int | None = None
+        self.abort_asked = False
+        self.on_request: Callable[[], None] = lambda: None
+        self.on_abort: Callable[[Frame], None] = lambda frame: None
+
+    def obstacle(self, bps: int) -> str | None:
+        """Why it takes no part in a bus of this bit rate, if it does not."""
+        return None
+
+    @property
+    def needs_acknowledgement(self) -> bool:
+        return True
+
+    @property
+    def error_passive(self) -> bool:
+        return False
+
+    def request(self, buffer: int, frame: Frame) -> None:
+        self.waiting[buffer] = frame
+        self.on_request()
+
+    def abort(self, buffer: int) -> None:
+        if buffer == self.on_wire:
+            self.abort_asked = True
+        elif buffer in self.waiting:
+            self.on_abort(self.waiting.pop(buffer))
+            self._completed(buffer, None)
+
+    def next_buffer(self) -> int:
+        return min(self.waiting, key=lambda n: (self.waiting[n].arbitration_field(), n))
+
+    def lose_arbitration(self) -> None:
+        """By default it tries again."""
+
+    def start_sending(self) -> Frame:
+        self.on_wire = self.next_buffer()
+        return self.waiting[self.on_wire]
+
+    def finish_sending(self, acknowledged: bool) -> None:
+        buffer, gives_up = self.on_wire, self.abort_asked
+        self.on_wire, self.abort_asked = None, False
+        if buffer is not None and (acknowledged or gives_up):
+            frame = self.waiting.pop(buffer)
+            self._completed(buffer, frame if acknowledged else None)
+
+    def deliver(self, frame: Frame) -> None:
+        """Another station's frame has ended with no error."""
+
+    def _completed(self, buffer: int, sent: Frame | None) -> None:
+        """A transmit buffer is free again."""
+
+    def _drop_transmissions(self) -> None:
+        self.waiting.clear()
+        self.on_wire, self.abort_asked = None, False
+
+
+class ChipController(Controller):
+    """One that firmware drives. Its chip says what clock it has, and whether it has its pins."""
+
+    REGISTER_BYTES = 0x400
+
+    def __init__(self, clock_hz: Callable[[], float], has_pins: Callable[[], bool]) -> None:
+        super().__init__()
+        self.clock_hz = clock_hz  # 0 while the clock is off
+        self._has_pins = has_pins
+        self._bit_timing = 0
+        self.received: list[Frame] = []
+
+    def bit_rate(self) -> float:
+        quanta = (self._bit_timing >> 16 & 15) + (self._bit_timing >> 20 & 7) + 3
+        return self.clock_hz() / ((self._bit_timing & 0x3FF) + 1) / quanta
+
+    def obstacle(self, bps: int) -> str | None:
+        rate = self.bit_rate()
+        if not rate:
+            return "its clock is off"
+        if not self.is_running:
+            return "it is not in its normal mode"
+        if not self._has_pins():
+            return "its pins are not connected to it"
+        if abs(rate - bps) > _RATE_TOLERANCE * bps:
+            return f"it runs at {rate:.0f} bit/s"
+        return None
+
+    @property
+    def is_running(self) -> bool:
+        raise NotImplementedError
+
+    def read(self, offset: int) -> int:
+        raise NotImplementedError
+
+    def write(self, offset: int, value: int) -> None:
+        raise NotImplementedError
+
+    def go_bus_off(self) -> None:
+        """As if it had counted 256 errors."""
+        raise NotImplementedError

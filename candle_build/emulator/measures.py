@@ -1,0 +1,85 @@
+"""What a recording shows of each property."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from candle_build.calculus.events import concerns
+from candle_build.checker.results import Result
+from candle_build.emulator.recording import Event, Recording, Spread
+from candle_build.language import properties as p
+
+
+@dataclass(frozen=True, slots=True)
+class Measure:
+    text: str
+    is_broken: bool = False  # this run is a counterexample
+    worst_us: float | None = None  # counting a wait that the end of the run cut short
+    unanswered_us: float = 0.0  # that wait
+    responses: int = 0
+    value: int | None = None
+
+    def exceeds(self, proved: Result) -> bool:
+        pairs = (self.worst_us, proved.worst_us), (self.value, proved.value)
+        return any(seen is not None and most is not None and seen > most for seen, most in pairs)
+
+
+def measure(recording: Recording, claim: p.Claim) -> Measure:
+    match claim:
+        case p.Response():
+            return _response(recording, claim)
+        case p.Occurrence(event, wanted):
+            times = [e.time_us for e in _counted(recording) if _is(recording, e, event)]
+            text = f"first at {times[0]:.0f} us" if times else "not seen"
+            return Measure(text, bool(times) and not wanted)
+        case p.Buffers(direction, node, bound, each):
+            most = recording.usage[node].buffers.get((direction, each), 0)
+            return Measure(f"most {most}", bound is not None and most > bound, value=most)
+        case p.DeadlockFree():
+            stuck = recording.is_deadlocked
+            return Measure("deadlocked" if stuck else "no deadlock", stuck)
+    return Measure("not observable")
+
+
+def _counted(recording: Recording) -> Iterator[Event]:
+    """Events count once every node has reacted."""
+    absent = len(recording.compiled.system.nodes)
+    for event in recording.events:
+        if event.kind == "start":
+            absent -= 1
+        elif not absent:
+            yield event
+
+
+def _is(recording: Recording, event: Event, named: p.Event) -> bool:
+    if event.kind != named.kind or named.value not in (None, event.value):
+        return False
+    step = recording.compiled.nets[event.process].transitions[event.place]
+    return concerns(named, event.process, step.action)
+
+
+def _response(recording: Recording, claim: p.Response) -> Measure:
+    waits, since_us = Spread(), None
+    previous = None
+    for event in _counted(recording):
+        responds, triggers = (_is(recording, event, e) for e in (claim.response, claim.trigger))
+        if not (responds or triggers):
+            continue
+        # One missed frame is put down to each of its receives.
+        happening = event.time_us, event.node, responds, triggers
+        if event.kind == "missed" and happening == previous:
+            continue
+        previous = happening
+        if responds and since_us is not None:
+            waits.add(event.time_us - since_us)
+            since_us = None
+        if triggers and since_us is None:
+            since_us = event.time_us
+    unanswered_us = 0.0 if since_us is None else recording.end_us - since_us
+    if not waits.count and since_us is None:
+        return Measure("never triggered")
+    parts = [f"worst {waits.most_us:.0f} us, best {waits.least_us:.0f} us"] if waits.count else []
+    if unanswered_us > waits.most_us or not parts:
+        parts.append(f"unanswered for {unanswered_us:.0f} us")
+    worst_us = max(waits.most_us, unanswered_us)
+    is_late = claim.deadline_us is not None and worst_us > claim.deadline_us
+    return Measure(", ".join(parts), is_late, worst_us, unanswered_us, waits.count)

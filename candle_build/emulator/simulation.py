@@ -1,0 +1,176 @@
+"""A whole system in virtual time.
+
+Nodes affect each other only through the buses and through scripts. So a node runs on by itself,
+and the others are brought up to its time just before it touches either.
+"""
+
+import heapq
+from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
+from itertools import count
+from operator import attrgetter
+from pathlib import Path
+from random import Random
+
+from candle_build.calculus.net import CompiledSystem
+from candle_build.diagnostics import did_you_mean
+from candle_build.emulator.bus import Bus
+from candle_build.emulator.controller import Controller
+from candle_build.emulator.frames import Frame
+from candle_build.emulator.node import SimulatedNode
+from candle_build.emulator.recording import BusFrame, Recording
+from candle_build.emulator.values import ScriptError, Time, microseconds
+from candle_build.hardware.frames import MAX_PAYLOAD_BYTES, largest_identifier
+from candle_build.language.system import System
+
+_POWER_UP_TICKS = 4
+
+
+def power_up_times(system: System, seed: int) -> dict[str, float]:
+    random = Random(seed)
+    spread_us = _POWER_UP_TICKS * max(node.tick_us for node in system.nodes.values())
+    return {name: random.uniform(0, spread_us) for name in system.nodes}
+
+
+def built_images(compiled: CompiledSystem, build_folder: Path) -> dict[str, Path]:
+    """Where SCons puts them."""
+    system = compiled.system
+    return {name: build_folder / system.name / f"node_{name}.elf" for name in system.nodes}
+
+
+class Simulation:
+    def __init__(
+        self,
+        compiled: CompiledSystem,
+        images: Mapping[str, Path],
+        seed: int = 0,
+        listener: bool = True,
+    ) -> None:
+        """With a `listener`, something on each bus acknowledges every frame."""
+        self.compiled, self.seed = compiled, seed
+        self.now_us = 0.0  # in a script's function, the time at which it is called
+        system = compiled.system
+        self._buses = {name: Bus(c.bps, listener) for name, c in system.channels.items() if c.bps}
+        self._equipment = {name: Controller() for name in self._buses}
+        for name, bus in self._buses.items():
+            bus.attach(self._equipment[name])
+        self.nodes: dict[str, SimulatedNode] = {}
+        for name, time_us in power_up_times(system, seed).items():
+            node = SimulatedNode(compiled, system.nodes[name], images[name], seed, self._catch_up)
+            node.power_up(time_us)
+            for channel, port in system.nodes[name].controllers.items():
+                self._buses[channel].attach(node.chip.can[port])
+            self.nodes[name] = node
+        self._chips = [node.chip for node in self.nodes.values()]
+        self._agenda: list[tuple[float, int, Callable[[], object]]] = []
+        self._serial = count()
+        self._is_running = False
+
+    @classmethod
+    def of(
+        cls, program: Path | str, build_folder: Path | str = "build", seed: int = 0
+    ) -> "Simulation":
+        """Of the images that SCons has built from a .candle file."""
+        from candle_build.project import load_system
+
+        compiled = load_system(Path(program))
+        return cls(compiled, built_images(compiled, Path(build_folder)), seed)
+
+    def node(self, name: str) -> SimulatedNode:
+        if name not in self.nodes:
+            hint = did_you_mean(str(name), self.nodes, f"the nodes are {', '.join(self.nodes)}")
+            raise ScriptError(f"there is no node '{name}'; {hint}")
+        return self.nodes[name]
+
+    def at(self, time: Time, action: Callable[[], object]) -> None:
+        time_us = microseconds(time)
+        if time_us < self.now_us:
+            raise ScriptError(f"it is {self.now_us:.0f} us already, which is after {time}")
+        if self._is_running:
+            raise ScriptError("an action can be planned before a run or by another action")
+        heapq.heappush(self._agenda, (time_us, next(self._serial), action))
+
+    def every(self, period: Time, action: Callable[[], object]) -> None:
+        if (period_us := microseconds(period)) < 1:
+            raise ScriptError("a period is at least 1us")
+
+        def repeat() -> None:
+            action()
+            self.at(self.now_us + period_us, repeat)
+
+        self.at(self.now_us + period_us, repeat)
+
+    def send(self, channel: str, identifier: int, data: bytes = b"") -> None:
+        """Queues a frame from equipment that the program does not describe."""
+        if channel not in self._buses:
+            raise ScriptError(f"there is no bus '{channel}'")
+        extended = self.compiled.system.channels[channel].extended
+        if not 0 <= identifier <= largest_identifier(extended) or len(data) > MAX_PAYLOAD_BYTES:
+            raise ScriptError("the identifier or the data is too long for a frame")
+        self._equipment[channel].request(next(self._serial), Frame(identifier, data, extended))
+
+    def run(self, duration: Time) -> Recording:
+        """Goes on for so much longer. The recording is of everything since time 0."""
+        end_us = self.now_us + microseconds(duration)
+        while self._agenda and self._agenda[0][0] <= end_us:
+            self._run_until(self._agenda[0][0])
+            heapq.heappop(self._agenda)[2]()
+        self._run_until(end_us)
+        return self._recording()
+
+    def _run_until(self, time_us: float) -> None:
+        self._is_running = True
+        try:
+            self._catch_up(time_us)
+        finally:
+            self._is_running = False
+
+    def _catch_up(self, time_us: float) -> None:
+        for chip in self._chips:
+            if chip.due_us < time_us:
+                chip.run_until(time_us)
+        for bus in self._buses.values():
+            bus.advance(time_us)
+        self.now_us = time_us
+
+    def _recording(self) -> Recording:
+        tracers = [node.tracer for node in self.nodes.values()]
+        for tracer in tracers:
+            tracer.usage.stacks = tracer.stacks.high_water_marks()
+        by_time = attrgetter("time_us")
+        events = (event for t in tracers for event in t.events_so_far())
+        covered_us = min(min(t.complete_until(self.now_us), t.first_fault_us) for t in tracers)
+        is_quiet = all(bus.is_idle for bus in self._buses.values())
+        return Recording(
+            compiled=self.compiled,
+            seed=self.seed,
+            end_us=self.now_us,
+            covered_us=max(covered_us, 0),
+            events=sorted(events, key=by_time),
+            faults=sorted((fault for tracer in tracers for fault in tracer.faults), key=by_time),
+            frames=sorted(self._frames(), key=by_time),
+            usage={name: deepcopy(node.tracer.usage) for name, node in self.nodes.items()},
+            bus_loads={name: b.busy_us / (self.now_us or 1) for name, b in self._buses.items()},
+            problems=list(self._problems()),
+            is_deadlocked=is_quiet and all(tracer.is_stuck() for tracer in tracers),
+        )
+
+    def _frames(self) -> Iterator[BusFrame]:
+        for name, bus in self._buses.items():
+            channel = self.compiled.system.channels[name]
+            known = {(m.identifier, channel.extended): m.name for m in channel.messages.values()}
+            for time_us, frame in bus.frames:
+                yield BusFrame(time_us, name, known.get((frame.identifier, frame.extended)), frame)
+
+    def _problems(self) -> Iterator[str]:
+        for name, node in self.nodes.items():
+            if node.tracer.faults:
+                continue
+            if node.chip.halted:
+                yield f"node {name} stopped at {node.chip.now_us:.0f} us, with no fault raised"
+            elif node.tracer.started_us is None:
+                yield f"node {name} has not reacted yet"
+            else:
+                for channel, port in self.compiled.system.nodes[name].controllers.items():
+                    if obstacle := node.chip.can[port].obstacle(self._buses[channel].bps):
+                        yield f"CAN_{port} of node {name} is not on bus {channel}: {obstacle}"
