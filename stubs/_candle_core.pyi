@@ -40,6 +40,7 @@ class Op(IntEnum):
     LOWER_BOUND = ...
     RESET = ...
     NOTE = ...
+    RATE = ...
 
 class Urgency(Enum):
     NONE = ...
@@ -71,6 +72,7 @@ class Stop(Enum):
     CANCELLED = ...
     MEMORY = ...
     CLOCK_OVERFLOW = ...
+    RATES = ...
 
 class FaultKind(Enum):
     RANGE = ...
@@ -84,6 +86,9 @@ class Cell:
     def __init__(self, low: int, high: int, initial: int, stored: bool, /) -> None: ...
 
 class ClockConstants:
+    clock: int
+    lower: int
+    upper: int
     def __init__(self, clock: int, lower: int, upper: int, /) -> None: ...
 
 class Select:
@@ -121,6 +126,8 @@ class Channel:
     def __init__(self, broadcast: bool, priority: int, /) -> None: ...
 
 class Network:
+    has_rates: bool
+    scaled_clocks: list[int]
     def __init__(
         self,
         code: Sequence[int],
@@ -183,8 +190,43 @@ class Outcome:
     strict: bool
     unbounded: bool
     trace: list[Step] | None
+    route: list[int]
     fault: Fault | None
     stop: Stop
     stored: int
+
+class Constraint:
+    i: int
+    j: int
+    value: int
+    strict: bool
+
+class Reset:
+    clock: int
+    value: int
+
+class Rate:
+    clock: int
+    low: int
+    high: int
+
+class Stay:
+    delays: bool
+    invariant: list[Constraint]
+    rates: list[Rate]
+    active: list[ClockConstants]
+
+class Halted(Exception):
+    args: tuple[Fault | Stop]
+
+class Stepper:
+    def __init__(self, network: Network, task: Task, budget: Budget, /) -> None: ...
+    def initial(self) -> tuple[int, list[Reset]]: ...
+    def stay(self, state: int, /) -> Stay: ...
+    def guards(self, state: int, /) -> list[list[Constraint]]: ...
+    def take(self, state: int, move: int, /) -> tuple[int, list[Reset]] | None: ...
+    def describe(self, state: int, move: int, time: float, /) -> Step: ...
+    def goal(self, state: int, /) -> list[list[Constraint]]: ...
+    def value(self, state: int, /) -> int: ...
 
 def check(network: Network, task: Task, budget: Budget, /) -> Outcome: ...

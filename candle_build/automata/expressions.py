@@ -166,6 +166,13 @@ class Aggregate(Expression):
 
 
 @dataclass(frozen=True, slots=True)
+class Rate(Expression):
+    """`x'`, which an invariant can compare with a number. With no such bound it is 1."""
+
+    clock: Expression
+
+
+@dataclass(frozen=True, slots=True)
 class Deadlock(Expression):
     pass
 
@@ -256,6 +263,8 @@ def operands_of(expression: Expression) -> tuple[Expression, ...]:
         case Call(_, arguments, process):
             return (process, *arguments) if process else arguments
         case Member(one, _) | Unary(_, one) | Increment(_, one) | Quantified(_, _, _, one):
+            return (one,)
+        case Rate(one):
             return (one,)
         case Conditional(test, if_true, if_false):
             return test, if_true, if_false

@@ -29,6 +29,7 @@ class Step:
 class Extreme:
     value: int | None  # None if there is no bound
     strict: bool = False  # approached, but never reached
+    exact: bool = True  # else it is safe, but no run is known to come so far
 
 
 @dataclass(frozen=True, slots=True)

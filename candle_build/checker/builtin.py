@@ -2,35 +2,40 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from candle_build.automata import expressions as x
 from candle_build.automata.network import Extremum, LeadsTo, Network, Query
-from candle_build.checker.answers import Answer, Extreme, ModelFault, Step, Taken
+from candle_build.checker.answers import Answer, Extreme
 from candle_build.checker.control import Control
 from candle_build.checker.lowering.network import CompiledNetwork
 from candle_build.checker.lowering.queries import TaskCompiler
 from candle_build.checker.native import core
+from candle_build.checker.translation import Translator
 
-_COMPLAINTS = {
-    core.FaultKind.DIVISION_BY_ZERO: "division by zero",
-    core.FaultKind.OVERFLOW: "the result does not fit a 32-bit integer",
-    core.FaultKind.CLOCK_VALUE: f"{{}} is outside the range of a clock, 0 .. {core.MAX_CONSTANT}",
-    core.FaultKind.ENDLESS_LOOP: "this loop does not end",
-    core.FaultKind.NO_INITIAL_STATE: "the initial state breaks an invariant",
-}
+if TYPE_CHECKING:
+    from candle_build.checker.hybrid.session import HybridSession
 
 
 class BuiltinEngine:
     def __init__(self, control: Control) -> None:
         self._control = control
 
-    def load(self, network: Network, name: str, *, merge_zones: bool = False) -> "BuiltinSession":
-        return BuiltinSession(network, self._control, merge_zones)
+    def load(
+        self, network: Network, name: str, *, merge_zones: bool = False
+    ) -> "BuiltinSession | HybridSession":
+        compiled = CompiledNetwork(network)
+        if not compiled.code.rates:
+            return BuiltinSession(compiled, self._control, merge_zones)
+        from candle_build.checker.hybrid.session import HybridSession
+
+        return HybridSession(network, compiled, self._control)
 
 
 class BuiltinSession:
-    def __init__(self, network: Network, control: Control, merge_zones: bool) -> None:
-        self._network = CompiledNetwork(network)
+    def __init__(self, network: CompiledNetwork, control: Control, merge_zones: bool) -> None:
+        self._network = network
+        self._translator = Translator(network, control)
         self._control = control
         self._merge_zones = merge_zones
 
@@ -43,13 +48,19 @@ class BuiltinSession:
         answer = Answer(None)
         for task, sign in tasks:
             outcome = core.check(native, task, self._control.budget)
-            steps = None if outcome.trace is None else tuple(map(self._step, outcome.trace))
+            steps = (
+                None if outcome.trace is None else tuple(map(self._translator.step, outcome.trace))
+            )
             states = max(answer.states or 0, outcome.stored)
             answer = replace(answer, trace=answer.trace or steps, states=states)
             if outcome.stop is not core.Stop.NONE:
-                return Answer(None, reason=self._stop_reason(outcome.stop), states=states)
+                return Answer(
+                    None, reason=self._translator.stop_reason(outcome.stop), states=states
+                )
             if outcome.fault:
-                return Answer(None, trace=steps, fault=self._fault(outcome.fault), states=states)
+                return Answer(
+                    None, trace=steps, fault=self._translator.fault(outcome.fault), states=states
+                )
             if not isinstance(query, Extremum):
                 return replace(answer, satisfied=outcome.found == (sign > 0))
             if not outcome.found:
@@ -87,32 +98,3 @@ class BuiltinSession:
             is_search = query.quantifier in ("E<>", "A[]")
             task = compiler().reach(sought) if is_search else compiler().persist(sought)
             yield task, 1 if exists else -1
-
-    def _stop_reason(self, stop: core.Stop) -> str:
-        if stop is core.Stop.CLOCK_OVERFLOW:
-            return f"the time being measured can pass {core.MAX_CONSTANT}, the most a clock holds"
-        return (
-            self._control.memory_reason if stop is core.Stop.MEMORY else self._control.stop_reason
-        )
-
-    def _fault(self, fault: core.Fault) -> ModelFault:
-        at, complaint = self._network.code.sites.get(fault.at, (None, ""))
-        text = _COMPLAINTS.get(fault.kind, complaint)
-        return ModelFault(text.replace("{}", str(fault.value)), at)
-
-    def _step(self, step: core.Step) -> Step:
-        code = self._network.code
-        edges = []
-        label = step.label
-        while label:
-            process, edge, _ = self._network.edges[label[0]]
-            end = 1 + len(edge.selects)
-            edges.append(Taken(process, edge, tuple(label[1:end])))
-            label = label[end:]
-        return Step(
-            int(step.time) if step.time.is_integer() else step.time,
-            tuple(edges),
-            tuple(code.notes[number].subject for number in step.notes),
-            tuple((code.cells[c].name, value) for c, value in step.changes if code.cells[c].name),
-            step.starts_round,
-        )

@@ -36,7 +36,8 @@ def _happenings(step: Step) -> Iterator[TraceEvent | Remark]:
             words = subject.lane, subject.text, subject.at, subject.process
             yield TraceEvent(step.time, *words, landmark=subject.landmark)
             names = subject.variables
-            if changes := [f"{names[n]} = {value}" for n, value in step.changes if n in names]:
+            told = ((n, subject.words.get(n, {}).get(value, value)) for n, value in step.changes)
+            if changes := [f"{names[n]} = {value}" for n, value in told if n in names]:
                 yield Remark(", ".join(changes))
         elif isinstance(subject, Remark):
             yield subject

@@ -49,6 +49,15 @@ class Judge:
             raise _Undecided(answer)
         return answer
 
+    def _extreme(self, answer: Answer, limit: int | None) -> int | None:
+        """A figure that is safe but not exact can prove a property, and never refute one."""
+        value = answer.extremes[0].value
+        if not answer.extremes[0].exact:
+            if value is None or (limit is not None and value > limit):
+                raise _Undecided(answer)
+            self._result = replace(self._result, reason="its figures are safe bounds, not exact")
+        return value
+
     def _with_trace(self, answer: Answer, verdict: Verdict, **figures: Any) -> Result:
         trace, file = narrate(answer.trace), answer.trace_file
         return replace(self._result, verdict=verdict, trace=trace, trace_file=file, **figures)
@@ -74,6 +83,8 @@ class Judge:
         answer = self._ask(query)
         if not answer.satisfied:
             return replace(self._result, vacuous=True, reason="its condition is never true")
+        if not all(extreme.exact for extreme in answer.extremes):
+            raise _Undecided(answer)
         pairs = zip(query.expressions, answer.extremes, strict=True)
         return replace(
             self._result,
@@ -83,7 +94,7 @@ class Judge:
         )
 
     def _count(self, goal: Count) -> Result:
-        most = self._ask(goal.most).extremes[0].value
+        most = self._extreme(self._ask(goal.most), goal.bound)
         assert most is not None
         if goal.bound is None or most <= goal.bound:
             return replace(self._result, value=most, bound=goal.bound)
@@ -98,7 +109,7 @@ class Judge:
         answer = self._ask(goal.worst, trace=True)
         if not answer.satisfied:
             return replace(self._result, vacuous=True, reason=f"{goal.trigger} can never happen")
-        worst = answer.extremes[0].value
+        worst = self._extreme(answer, goal.deadline_us)
         if worst is None:
             reason = f"{goal.trigger} can wait for {goal.response} for ever"
             witness = self._endless_wait(goal, answer)

@@ -75,7 +75,7 @@ def test_printed_declarations_and_operators_read_back_the_same(tmp_path):
         ("", "x - y < 3", "", "clock differences are not supported"),
         ("", "", "E<> x < y", "clock differences are not supported"),
         ("", "x < 1 || y < 1", "", "a guard must be a conjunction"),
-        ("", "x' == 0", "", "clock rates (stopwatches) are not supported"),
+        ("", "x' == 0", "", "a rate can stand only in an invariant"),
         ("double d;", "", "", "floating-point numbers (a statistical feature) are not supported"),
         ("hybrid clock h;", "", "", "hybrid clocks"),
         ("", "", "Pr[<=10](<> P.A)", "statistical queries are not supported"),

@@ -18,6 +18,7 @@ _GRAMMAR = Grammar(
     Path(__file__).with_name("uppaal.lark"),
     (
         "declarations",
+        "statements",
         "system",
         "parameters",
         "selects",
@@ -32,7 +33,6 @@ _GRAMMAR = Grammar(
 )
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 _UNSUPPORTED = {
-    r"'": "clock rates (stopwatches)",
     r"\bdouble\b|\b[0-9]+\.[0-9]": "floating-point numbers (a statistical feature)",
     r"\bhybrid\b": "hybrid clocks (a statistical feature)",
     r"\b(dynamic|spawn|numOf|foreach)\b": "dynamic processes (a statistical feature)",
@@ -48,6 +48,13 @@ _UNSUPPORTED_IN_QUERIES = {
     r"\A\s*bounds\s*[:{]": "bounds queries",
     r"\A\s*sat\s*:": "scenario (LSC) queries",
 }
+# The keywords that a front end's users can take as names, as its expressions have no use for them.
+_SPARE_KEYWORDS = re.compile(
+    r"\b(?:(?:after_update|assert|before_update|bool|break|broadcast|chan|clock|const|continue"
+    r"|default|do|double|dynamic|for|foreach|hybrid|import|loadStrategy|meta|numOf|priority|return"
+    r"|saveStrategy|spawn|strategy|string|struct|switch|system|typedef|under|urgent|void|while)\b"
+    r"|(?:exists|forall|int|scalar|sum)\b(?!\s*[(\[]))"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,21 +81,24 @@ def without_comments(text: str) -> str:
     return _COMMENT.sub(lambda comment: re.sub(r"[^\n]", " ", comment[0]), text)
 
 
-def parse(fragment: Fragment, kind: str) -> Any:
-    """`kind` is one of the grammar's start rules."""
-    code = without_comments(fragment.text)
+def parse(fragment: Fragment, kind: str, *, free_names: bool = False) -> Any:
+    """`kind` is one of the grammar's start rules. `free_names` makes names of spare keywords."""
+    text = fragment.text
+    if free_names:
+        text = _SPARE_KEYWORDS.sub(lambda word: "_" * len(word[0]), text)
+    code = without_comments(text)
     refused = {**_UNSUPPORTED_IN_QUERIES, **_UNSUPPORTED} if kind == "query" else _UNSUPPORTED
     for pattern, feature in refused.items():
         if found := re.search(pattern, code):
             offset = found.end() - len(found[0].lstrip())
             line, column = code.count("\n", 0, offset) + 1, offset - code.rfind("\n", 0, offset)
             raise input_error(fragment.locate(line, column), f"{feature} are not supported")
-    tree = _GRAMMAR.parse(Source("", fragment.text), kind, fragment.locate)
+    tree = _GRAMMAR.parse(Source("", text), kind, fragment.locate)
     return _Builder(fragment).build(tree)
 
 
-def parse_query(fragment: Fragment) -> n.Query:
-    query: n.Query = parse(fragment, "query")
+def parse_query(fragment: Fragment, *, free_names: bool = False) -> n.Query:
+    query: n.Query = parse(fragment, "query", free_names=free_names)
     return query
 
 
@@ -97,8 +107,11 @@ class _Builder:
 
     def __init__(self, fragment: Fragment) -> None:
         self._locate = fragment.locate
+        self._text = fragment.text
 
     def build(self, node: Any) -> Any:
+        if isinstance(node, Token) and node.type == "NAME":  # as it was before `free_names` hid it
+            return node.update(value=self._text[node.start_pos : node.end_pos])
         if node is None or isinstance(node, Token):
             return node
         return getattr(self, f"_{node.data}")(*[self.build(child) for child in node.children])
@@ -115,7 +128,7 @@ class _Builder:
     def _flattened(self, *groups: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(item for group in groups for item in group)
 
-    _declarations = _flattened
+    _declarations = _statements = _flattened
 
     def _system(self, *groups: tuple[Any, ...]) -> tuple[Any, ...]:
         levels = tuple(group for group in groups if isinstance(group[0], x.Name))
@@ -267,6 +280,9 @@ class _Builder:
 
     def _call(self, name: Token, arguments: Any) -> x.Expression:
         return x.Call(str(name), arguments, at=self._at(name))
+
+    def _rate(self, clock: x.Expression) -> x.Expression:
+        return x.Rate(clock, at=clock.at)
 
     def _index(self, array: x.Expression, index: x.Expression) -> x.Expression:
         return x.Index(array, index, at=index.at)

@@ -57,6 +57,8 @@ def _unbracketed(node: x.Expression) -> tuple[str, str]:
                 f"{quantifier} ({variable} : {type_name(domain)}) {expression(body)}",
                 "quantifier",
             )
+        case x.Rate(clock):
+            return f"{expression(clock, postfix)}'", "postfix"
         case x.Aggregate(items):
             return f"{{{_listed(items)}}}", "postfix"
     assert isinstance(node, x.Deadlock)

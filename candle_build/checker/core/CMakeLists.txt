@@ -17,7 +17,7 @@ find_package(nanobind CONFIG REQUIRED)
 # as it does for SCons, still finds it.
 nanobind_add_module(_candle_core NOMINSIZE LTO NB_SUPPRESS_WARNINGS
   acceleration.cpp bindings.cpp checks.cpp discrete_graph.cpp formula.cpp liveness.cpp
-  machine.cpp move_generator.cpp reachability.cpp trace.cpp zone.cpp zone_graph.cpp)
+  machine.cpp move_generator.cpp reachability.cpp stepper.cpp trace.cpp zone.cpp zone_graph.cpp)
 
 if(NOT MSVC)
   target_compile_options(_candle_core PRIVATE -Wall -Wextra -Wshadow -Wconversion
@@ -30,6 +30,12 @@ if(CANDLE_SANITIZE)
 endif()
 
 install(TARGETS _candle_core LIBRARY DESTINATION .)
+if(SKBUILD)
+  # CMake looks here by itself whenever the environment's programs are on PATH.
+  set(package ../../build/cmake/package)
+  install(FILES ${package}/CandleConfig.cmake ${package}/CandleConfigVersion.cmake
+    ${package}/CandleProgram.cmake DESTINATION "${SKBUILD_DATA_DIR}/share/cmake/Candle")
+endif()
 if(NOT SKBUILD_STATE STREQUAL "editable")
   install(DIRECTORY ../../../toolchains DESTINATION candle_build)
 endif()

@@ -5,6 +5,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "checks.hpp"
+#include "stepper.hpp"
 
 namespace nb = nanobind;
 using namespace candle;
@@ -51,7 +52,8 @@ void bind_code(nb::module_& m) {
         .value("UPPER_BOUND", Op::UpperBound)
         .value("LOWER_BOUND", Op::LowerBound)
         .value("RESET", Op::Reset)
-        .value("NOTE", Op::Note);
+        .value("NOTE", Op::Note)
+        .value("RATE", Op::Rate);
 }
 
 void bind_network(nb::module_& m) {
@@ -64,7 +66,11 @@ void bind_network(nb::module_& m) {
         .value("SEND", Role::Send)
         .value("RECEIVE", Role::Receive);
     nb::class_<Cell>(m, "Cell").def(nb::init<Int, Int, Int, bool>());
-    nb::class_<ClockConstants>(m, "ClockConstants").def(nb::init<Int, Int, Int>());
+    nb::class_<ClockConstants>(m, "ClockConstants")
+        .def(nb::init<Int, Int, Int>())
+        .def_ro("clock", &ClockConstants::clock)
+        .def_ro("lower", &ClockConstants::lower)
+        .def_ro("upper", &ClockConstants::upper);
     nb::class_<Select>(m, "Select").def(nb::init<Int, Int, Int>());
     nb::class_<Edge>(m, "Edge").def(nb::init<Int, Int, Role, bool, Int, Int, List<Select>>());
     nb::class_<Location>(m, "Location")
@@ -72,6 +78,8 @@ void bind_network(nb::module_& m) {
     nb::class_<Process>(m, "Process").def(nb::init<Int, Int, List<Location>>());
     nb::class_<Channel>(m, "Channel").def(nb::init<bool, Int>());
     nb::class_<Network>(m, "Network")
+        .def_rw("has_rates", &Network::has_rates)
+        .def_rw("scaled_clocks", &Network::scaled_clocks)
         .def("__init__",
              [](Network* self, const List<Int>& words, List<Int> scratch, List<Cell> cells,
                 Int initialise, Int clock_count, List<Process> processes, List<Edge> edges,
@@ -120,7 +128,8 @@ void bind_outcome(nb::module_& m) {
         .value("NONE", Stop::None)
         .value("CANCELLED", Stop::Cancelled)
         .value("MEMORY", Stop::Memory)
-        .value("CLOCK_OVERFLOW", Stop::ClockOverflow);
+        .value("CLOCK_OVERFLOW", Stop::ClockOverflow)
+        .value("RATES", Stop::Rates);
     nb::enum_<FaultKind>(m, "FaultKind")
         .value("RANGE", FaultKind::Range)
         .value("DIVISION_BY_ZERO", FaultKind::DivisionByZero)
@@ -144,9 +153,50 @@ void bind_outcome(nb::module_& m) {
         .def_ro("strict", &Outcome::strict)
         .def_ro("unbounded", &Outcome::unbounded)
         .def_ro("trace", &Outcome::trace)
+        .def_ro("route", &Outcome::route)
         .def_ro("fault", &Outcome::fault)
         .def_ro("stop", &Outcome::stop)
         .def_ro("stored", &Outcome::stored);
+}
+
+void bind_stepper(nb::module_& m) {
+    nb::class_<Constraint>(m, "Constraint")
+        .def_ro("i", &Constraint::i)
+        .def_ro("j", &Constraint::j)
+        .def_prop_ro("value", [](const Constraint& c) { return value_of(c.bound); })
+        .def_prop_ro("strict", [](const Constraint& c) { return is_strict(c.bound); });
+    nb::class_<Reset>(m, "Reset").def_ro("clock", &Reset::clock).def_ro("value", &Reset::value);
+    nb::class_<Rate>(m, "Rate")
+        .def_ro("clock", &Rate::clock)
+        .def_ro("low", &Rate::low)
+        .def_ro("high", &Rate::high);
+    nb::class_<Stepper::Stay>(m, "Stay")
+        .def_ro("delays", &Stepper::Stay::delays)
+        .def_ro("invariant", &Stepper::Stay::invariant)
+        .def_ro("rates", &Stepper::Stay::rates)
+        .def_ro("active", &Stepper::Stay::active);
+    nb::class_<Stepper>(m, "Stepper")
+        .def(nb::init<const Network&, const Task&, Budget&>(), nb::keep_alive<1, 2>(),
+             nb::keep_alive<1, 4>())
+        .def("initial", &Stepper::initial)
+        .def("stay", &Stepper::stay)
+        .def("guards", &Stepper::guards)
+        .def("take", &Stepper::take)
+        .def("describe", &Stepper::describe)
+        .def("goal", &Stepper::goal)
+        .def("value", &Stepper::value);
+
+    static PyObject* const halted = PyErr_NewException("_candle_core.Halted", nullptr, nullptr);
+    m.attr("Halted") = nb::handle(halted);
+    nb::register_exception_translator([](const std::exception_ptr& thrown, void*) {
+        try {
+            std::rethrow_exception(thrown);
+        } catch (const Fault& fault) {
+            PyErr_SetObject(halted, nb::cast(fault, nb::rv_policy::copy).ptr());
+        } catch (const Stopped& stopped) {
+            PyErr_SetObject(halted, nb::cast(stopped.reason).ptr());
+        }
+    });
 }
 
 }  // namespace
@@ -162,5 +212,6 @@ NB_MODULE(_candle_core, m) {
     bind_network(m);
     bind_task(m);
     bind_outcome(m);
+    bind_stepper(m);
     m.def("check", &check, nb::call_guard<nb::gil_scoped_release>());
 }

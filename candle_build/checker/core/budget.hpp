@@ -7,7 +7,7 @@
 
 namespace candle {
 
-enum class Stop { None, Cancelled, Memory, ClockOverflow };
+enum class Stop { None, Cancelled, Memory, ClockOverflow, Rates };
 
 struct Stopped {
     Stop reason;

@@ -114,7 +114,16 @@ private:
         return path;
     }
 
+    void record_route(const Path& path) {
+        for (const Stay& stay : path) {
+            if (stay.move == nullptr) continue;
+            const Move* first = graph_.discrete.moves(stay.state).items;
+            outcome_.route.push_back(static_cast<int>(stay.move - first));
+        }
+    }
+
     void trace_to_goal(Path path) {
+        if (graph_.discrete.network().has_rates) return record_route(path);
         const StateId state = path.back().state;
         Zone everywhere = Zone::universe(graph_.discrete.shape(state).dimension);
         graph_.within_invariant(state, everywhere);
@@ -127,6 +136,7 @@ private:
 
     // Extrapolated zones can steer a trace to where only equivalent valuations are.
     void trace_by_zones(Path path) {
+        if (graph_.discrete.network().has_rates) return record_route(path);
         if (path.empty() || (outcome_.trace = concretise(graph_.discrete, path))) return;
         if (merge_) throw NeedsTruePaths{};
         for (Stay& stay : path) stay.on_leaving.reset();

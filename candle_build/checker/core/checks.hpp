@@ -31,6 +31,8 @@ struct Outcome {
     std::int32_t value = 0;
     bool strict = false, unbounded = false;
     std::optional<std::vector<Step>> trace;  // to what was found, to the extreme, or to the fault
+    // In place of a trace where clocks have rates: which move of each state was taken.
+    std::vector<int> route;
     std::optional<Fault> fault;
     Stop stop = Stop::None;
     std::size_t stored = 0;

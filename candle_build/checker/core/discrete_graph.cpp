@@ -108,29 +108,60 @@ std::uint32_t DiscreteGraph::intern_resets() {
     return resets_.intern(resets);
 }
 
+bool DiscreteGraph::run_invariants() {
+    machine_.constraints.clear();
+    machine_.rates.clear();
+    return std::all_of(network_.processes.begin(), network_.processes.end(), [&](const Process& p) {
+        const CodeOffset code = p.locations[machine_.cells()[p.location_cell]].invariant;
+        return code == kNoCode || machine_.run(code) >= 0;
+    });
+}
+
+// Adds the flags to the key. False if the rates contradict each other, so that no time can pass.
+bool DiscreteGraph::flag_stopped_clocks(int first_clock, int dimension, bool delays) {
+    std::vector<Rate> allowed;
+    for (std::int32_t clock = 0; clock < shadow_clock(); ++clock) {
+        allowed.push_back({clock, INT32_MIN, INT32_MAX});
+    }
+    for (const auto& [clock, low, high] : machine_.rates) {
+        allowed[clock] = {clock, std::max(allowed[clock].low, low),
+                          std::min(allowed[clock].high, high)};
+    }
+    for (const std::int32_t clock : network_.scaled_clocks) {
+        if (delays && allowed[clock].low == INT32_MIN) throw Stopped{Stop::Rates};
+    }
+    for (int i = 0; i < dimension; ++i) {
+        const std::int32_t clock = shape_key_[first_clock + i];
+        shape_key_.push_back(
+            allowed[clock == shadow_clock() ? abstraction_.shadowed : clock].high == 0);
+    }
+    return std::all_of(allowed.begin(), allowed.end(),
+                       [](const Rate& r) { return r.low <= r.high; });
+}
+
 std::uint32_t DiscreteGraph::shape_of_cells() {
     std::fill(lower_.begin() + 1, lower_.end(), kNoConstant);
     std::fill(upper_.begin() + 1, upper_.end(), kNoConstant);
-    machine_.constraints.clear();
+    if (!run_invariants()) return kNone;
     Urgency urgency = Urgency::None;
     for (std::size_t number = 0; number < constants_.size(); ++number) {
         const Process& process = network_.processes[number];
         const std::int32_t current = machine_.cells()[process.location_cell];
         const Location& location = process.locations[current];
         urgency = std::max(urgency, location.urgency);
-        if (location.invariant != kNoCode && machine_.run(location.invariant) < 0) return kNone;
         for (const auto& [clock, lower, upper] : constants_[number][current]) {
             lower_[clock] = std::max(lower_[clock], lower);
             upper_[clock] = std::max(upper_[clock], upper);
         }
     }
 
-    // The key is the invariant, then the clocks, their lower constants, their upper constants
-    // and the urgency.
+    // The key is the invariant, then the clocks, their lower constants, their upper constants,
+    // which of them stand still, and the urgency.
     std::vector<std::int32_t>& key = shape_key_;
     key.clear();
-    for (const Constraint& bound : machine_.constraints)
-        key.insert(key.end(), {bound.i, bound.bound});
+    for (const Constraint& bound : machine_.constraints) {
+        if (bound.j == 0) key.insert(key.end(), {bound.i, bound.bound});
+    }
     const auto first_clock = static_cast<int>(key.size());
     for (std::int32_t clock = 0; clock <= shadow_clock(); ++clock) {
         const std::int32_t largest = std::max(lower_[clock], upper_[clock]);
@@ -143,6 +174,10 @@ std::uint32_t DiscreteGraph::shape_of_cells() {
     for (int i = 0; i < dimension; ++i) key.push_back(lower_[key[first_clock + i]]);
     for (int i = 0; i < dimension; ++i) key.push_back(upper_[key[first_clock + i]]);
     if (urgency == Urgency::None && generator_.has_urgent_move()) urgency = Urgency::Urgent;
+    if (network_.has_rates &&
+        !flag_stopped_clocks(first_clock, dimension, urgency == Urgency::None)) {
+        urgency = std::max(urgency, Urgency::Urgent);
+    }
     key.insert(key.end(), {static_cast<std::int32_t>(urgency), dimension});
 
     const std::uint32_t number = packed_shapes_.intern(key);
@@ -150,9 +185,14 @@ std::uint32_t DiscreteGraph::shape_of_cells() {
         const std::int32_t* clocks = packed_shapes_[number].items + first_clock;
         const int bound_count = first_clock / 2;
         UpperBound* bounds = invariants_.allocate(bound_count);
-        const Shape shape{
-            dimension,          urgency == Urgency::None, urgency == Urgency::Committed, clocks,
-            clocks + dimension, clocks + 2 * dimension,   {bounds, bound_count}};
+        const Shape shape{dimension,
+                          urgency == Urgency::None,
+                          urgency == Urgency::Committed,
+                          clocks,
+                          clocks + dimension,
+                          clocks + 2 * dimension,
+                          {bounds, bound_count},
+                          network_.has_rates ? clocks + 3 * dimension : nullptr};
         for (int b = 0; b < bound_count; ++b)
             bounds[b] = {shape.index_of(key[2 * b]), key[2 * b + 1]};
         shapes_.push(shape);

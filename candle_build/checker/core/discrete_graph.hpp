@@ -29,6 +29,7 @@ struct Shape {
     bool delays, committed;
     const std::int32_t *clocks, *lower, *upper;  // by index in the zone; `clocks` ascends
     Span<const UpperBound> invariant;            // its clocks are indices in the zone
+    const std::int32_t* stopped;  // flags by index in the zone; null in a network with no rates
 
     // -1 if the clock is not active.
     int index_of(std::int32_t clock) const {
@@ -76,6 +77,8 @@ public:
 
     // Puts a state into the machine's cells.
     Machine& load(StateId state);
+    // Of the state in the machine's cells. False if the data breaks one.
+    bool run_invariants();
     const Network& network() const { return network_; }
     std::int32_t shadow_clock() const { return network_.clock_count + 1; }
 
@@ -96,6 +99,7 @@ private:
     StateId intern_cells();
     std::uint32_t intern_resets();
     std::uint32_t shape_of_cells();
+    bool flag_stopped_clocks(int first_clock, int dimension, bool delays);
     void apply_priorities(StateId state, const std::vector<MoveGenerator::Priority>& priorities);
 
     const Network& network_;

@@ -99,6 +99,10 @@ std::int32_t Machine::run(CodeOffset start) {
             case Op::Reset:
                 resets.push_back({m[a], clock_value(m[b], 0)});
                 break;
+            case Op::Rate:
+                rates.push_back(
+                    {m[a], (c & 1) != 0 ? m[b] : INT32_MIN, (c & 2) != 0 ? m[b] : INT32_MAX});
+                break;
             case Op::Note:
                 if (notes != nullptr) notes->push_back(a);
                 break;

@@ -30,6 +30,10 @@ struct Reset {
     std::int32_t clock, value;
 };
 
+struct Rate {
+    std::int32_t clock, low, high;
+};
+
 class Machine {
 public:
     Machine(const Network& network, const Budget& budget);
@@ -37,11 +41,12 @@ public:
     // Indexed by Address.
     std::int32_t* cells() { return cells_; }
 
-    // Runs to a Halt and returns its result, appending to the three lists below. Throws Fault.
+    // Runs to a Halt and returns its result, appending to the lists below. Throws Fault.
     std::int32_t run(CodeOffset start);
 
     std::vector<Constraint> constraints;
     std::vector<Reset> resets;
+    std::vector<Rate> rates;
     std::vector<std::int32_t>* notes = nullptr;
 
 private:

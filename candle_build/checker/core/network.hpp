@@ -46,6 +46,7 @@ enum class Op : std::int32_t {
     LowerBound,  // require clock a > b, or >= if #c
     Reset,       // clock a = b
     Note,        // tell the trace #a
+    Rate,        // the rate of clock a is at least b if #c & 1, and at most b if #c & 2
 };
 
 struct Instruction {
@@ -110,6 +111,10 @@ struct Network {
     std::vector<Channel> channels;
     std::int32_t internal_priority;
     bool prioritised;
+    // Some invariant gives a rate. Zones take any but 0 as 1, so a clock that has another must
+    // have its constants scaled, and then needs a rate wherever time can pass.
+    bool has_rates = false;
+    std::vector<std::int32_t> scaled_clocks{};
 };
 
 }  // namespace candle

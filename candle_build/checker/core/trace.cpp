@@ -126,6 +126,8 @@ std::optional<std::vector<Time>> schedule(DiscreteGraph& graph, const Path& path
     return instants.earliest();
 }
 
+}  // namespace
+
 Step describe(DiscreteGraph& graph, const Stay& stay, double time) {
     Step step{time, {}, {}, {}, stay.starts_round};
     if (stay.move == nullptr) return step;
@@ -140,8 +142,6 @@ Step describe(DiscreteGraph& graph, const Stay& stay, double time) {
     }
     return step;
 }
-
-}  // namespace
 
 std::optional<std::vector<Step>> concretise(DiscreteGraph& graph, const Path& path) {
     // A chain of n strict bounds needs room for n steps within one unit of time.

@@ -26,6 +26,8 @@ struct Step {
     bool starts_round;
 };
 
+Step describe(DiscreteGraph& graph, const Stay& stay, double time);
+
 // One step for each stay, each as early as it can be, and at whole times if that is possible.
 // Nothing if no run follows the path.
 std::optional<std::vector<Step>> concretise(DiscreteGraph& graph, const Path& path);

@@ -72,6 +72,14 @@ void Zone::delay() {
     for (int i = 1; i < dimension_; ++i) at(i, 0) = kInfinity;
 }
 
+void Zone::delay(const std::int32_t* stopped) {
+    for (int i = 1; i < dimension_; ++i) {
+        for (int j = 0; j < dimension_ && stopped[i] == 0; ++j) {
+            if (j == 0 || stopped[j] != 0) at(i, j) = kInfinity;
+        }
+    }
+}
+
 void Zone::rewind() {
     for (int j = 1; j < dimension_; ++j) {
         Bound least = kZero;

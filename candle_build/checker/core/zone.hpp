@@ -64,6 +64,8 @@ public:
     bool intersect(const Zone& other);
     // Adds every valuation that a delay leads to.
     void delay();
+    // Likewise, and more: the least zone that holds them when the flagged clocks stand still.
+    void delay(const std::int32_t* stopped);
     // Adds every valuation from which a delay leads into the zone.
     void rewind();
     // Extra+LU of Behrmann, Bouyer, Larsen and Pelanek: adds only valuations that one already

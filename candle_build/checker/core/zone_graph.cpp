@@ -82,7 +82,13 @@ bool ZoneGraph::within_invariant(StateId state, Zone& zone) const {
 }
 
 bool ZoneGraph::dwell(StateId state, Zone& zone) const {
-    if (discrete.shape(state).delays) zone.delay();
+    const Shape& shape = discrete.shape(state);
+    if (shape.delays && shape.stopped != nullptr) {
+        if (!within_invariant(state, zone)) return false;
+        zone.delay(shape.stopped);
+    } else if (shape.delays) {
+        zone.delay();
+    }
     return within_invariant(state, zone);
 }
 

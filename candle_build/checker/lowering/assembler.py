@@ -1,5 +1,6 @@
 """Collects the instructions and the memory of a compiled network."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from candle_build.automata.statements import Note
@@ -28,7 +29,9 @@ class StateCell:
 
 
 class Assembler:
-    def __init__(self) -> None:
+    def __init__(self, scale: Callable[[int], int] = lambda clock: 1) -> None:
+        self.scale = scale  # what the constants of each clock are multiplied by
+        self.rates: dict[int, list[tuple[float, float]]] = {}  # the bounds that each is given
         self.words: list[int] = []
         self.cells: list[StateCell] = []
         self.notes: list[Note] = []

@@ -1,5 +1,6 @@
 """Compiles conditions that may read clocks: guards, invariants and state formulas."""
 
+from math import inf
 from typing import NamedTuple
 
 from candle_build.automata import expressions as x
@@ -7,7 +8,7 @@ from candle_build.checker.lowering import places
 from candle_build.checker.lowering.arithmetic import MIRRORED, OPPOSITE
 from candle_build.checker.lowering.assembler import Label
 from candle_build.checker.lowering.expressions import Expressions
-from candle_build.checker.lowering.symbols import Place, Scalar, Scope, kind_of
+from candle_build.checker.lowering.symbols import Place, Scalar, Scope, Value, kind_of
 from candle_build.checker.native import core
 
 
@@ -56,6 +57,7 @@ class Conditions:
     def __init__(self, expressions: Expressions) -> None:
         self._expressions = expressions
         self._code = expressions.code
+        self.allows_rates = False
 
     def normalise(self, node: x.Expression, scope: Scope, truth: bool = True) -> Condition:
         """The condition that `node` has the given truth, with no negation above a clock."""
@@ -101,7 +103,7 @@ class Conditions:
                 break
         if self.reads_clocks(right, scope):
             raise self._code.error("clock differences are not supported")
-        if not isinstance(left, x.Name | x.Index | x.Member):
+        if not isinstance(left, x.Name | x.Index | x.Member | x.Rate):
             raise self._code.error("a clock can only be compared with an integer")
         if operator == "!=":
             return Combination(False, tuple(ClockTest(left, o, right, scope) for o in "<>"))
@@ -149,11 +151,17 @@ class Conditions:
 
     def _bound(self, test: ClockTest) -> list[ClockUse]:
         code = self._code
-        clock = self._expressions.place(test.clock, test.scope)
+        is_rate = isinstance(test.clock, x.Rate)
+        named = test.clock.clock if isinstance(test.clock, x.Rate) else test.clock
+        clock = self._expressions.place(named, test.scope)
         if not isinstance(clock.layout, Scalar) or clock.layout.kind != "clock":
             raise code.error(f"'{clock.name}' is not a single clock")
         number = places.address_of(code, clock)
         bound = self._expressions.value(test.bound, test.scope)
+        if is_rate:
+            self._rate(number, test.operator, bound)
+            return []
+        bound = places.scaled(code, number, bound)
         if bound.low > core.MAX_CONSTANT:
             raise code.error(f"a clock can be compared with at most {core.MAX_CONSTANT}")
         largest = min(max(bound.high, 0), core.MAX_CONSTANT)
@@ -166,3 +174,13 @@ class Conditions:
             code.emit_fallible(core.Op.UPPER_BOUND, number.address, bound.address, closed)
             upper = largest
         return [ClockUse(each, lower, upper) for each in range(number.low, number.high + 1)]
+
+    def _rate(self, clock: Value, operator: str, rate: Value) -> None:
+        code = self._code
+        if not self.allows_rates or "=" not in operator:
+            raise code.error("a rate can stand only in an invariant, before ==, <= or >=")
+        from_below, from_above = operator != "<=", operator != ">="
+        code.emit(core.Op.RATE, clock.address, rate.address, from_below + 2 * from_above)
+        span = (rate.low if from_below else -inf, rate.high if from_above else inf)
+        for number in range(clock.low, clock.high + 1):
+            code.rates.setdefault(number, []).append(span)

@@ -36,8 +36,8 @@ class _Maker(NamedTuple):
 
 
 class CompiledNetwork:
-    def __init__(self, network: Network) -> None:
-        self.code = Assembler()
+    def __init__(self, network: Network, code: Assembler | None = None) -> None:
+        self.code = code or Assembler()
         self.expressions = Expressions(self.code)
         self.processes: list[CompiledProcess] = []
         self._declarations = Declarations(self.expressions)
@@ -78,7 +78,7 @@ class CompiledNetwork:
             core.Channel(channel.broadcast, self._channel_priorities.get(n, self._default_priority))
             for n, channel in enumerate(code.channels)
         ]
-        return core.Network(
+        native = core.Network(
             code.words,
             code.scratch_memory(),
             cells,
@@ -90,6 +90,9 @@ class CompiledNetwork:
             self._default_priority,
             self._prioritised,
         )
+        native.has_rates = bool(code.rates)
+        native.scaled_clocks = [clock for clock in code.rates if code.scale(clock) != code.scale(0)]
+        return native
 
     def _declare(
         self, items: Iterable[Declaration | Instantiation], scope: Scope, owner: str = ""

@@ -64,6 +64,13 @@ def address_of(code: Assembler, place: Place) -> Value:
     return combine(code, "+", place.offset, base) if place.offset else base
 
 
+def scaled(code: Assembler, clock: Value, value: Value) -> Value:
+    factors = {code.scale(number) for number in range(clock.low, clock.high + 1)}
+    if len(factors) > 1:
+        raise code.error("the clocks of an array must have the same rate where they run")
+    return value if factors == {1} else combine(code, "*", value, code.constant(factors.pop()))
+
+
 def _number(code: Assembler, place: Place) -> Scalar:
     if kind_of(place.layout) == "clock":
         fix = "compare it with an integer in a guard, an invariant or a query"
@@ -91,7 +98,8 @@ def load(code: Assembler, place: Place) -> Value:
 
 def store(code: Assembler, place: Place, value: Value) -> Value:
     if isinstance(place.layout, Scalar) and place.layout.kind == "clock":
-        code.emit_fallible(Op.RESET, address_of(code, place).address, value.address, 0)
+        clock = address_of(code, place)
+        code.emit_fallible(Op.RESET, clock.address, scaled(code, clock, value).address, 0)
         return value
     scalar = _number(code, place)
     if scalar.kind == "bool" and not 0 <= value.low <= value.high <= 1:

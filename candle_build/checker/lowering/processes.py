@@ -70,8 +70,11 @@ class ProcessCompiler:
     def _invariant(self, location: Location, scope: Scope) -> tuple[int, list[ClockUse]]:
         if location.invariant == x.TRUE:
             return core.NO_CODE, []
+        self._conditions.allows_rates = True
         start, uses, _ = self._test(location.invariant, None, scope, "an invariant")
-        if any(use.lower != core.NO_CONSTANT for use in uses):
+        self._conditions.allows_rates = False
+        falling = {c for c, spans in self._code.rates.items() if any(low < 0 for low, _ in spans)}
+        if any(use.lower != core.NO_CONSTANT and use.clock not in falling for use in uses):
             raise self._code.error("an invariant can bound a clock only from above")
         return start, uses
 

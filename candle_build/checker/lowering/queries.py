@@ -35,6 +35,9 @@ class TaskCompiler:
     def is_clock(self, node: x.Expression) -> bool:
         return self._conditions.reads_clocks(node, self._scope)
 
+    def clock_number(self, clock: x.Expression) -> int:
+        return self._expressions.place(clock, self._scope).base
+
     def reach(self, goal: x.Expression) -> core.Task:
         return self._search(core.Question.REACH, goal)
 

@@ -1,0 +1,43 @@
+// The discrete graph, one step at a time, for analyses that need more than zones.
+#pragma once
+
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "checks.hpp"
+
+namespace candle {
+
+// Every method can throw Fault. Moves are numbered as in an Outcome's route.
+class Stepper {
+public:
+    struct Stay {
+        bool delays;
+        Guard invariant;
+        std::vector<Rate> rates;
+        std::vector<ClockConstants> active;
+    };
+    using Jump = std::pair<StateId, std::vector<Reset>>;
+
+    Stepper(const Network& network, const Task& task, Budget& budget)
+        : task_(task), account_(budget), graph_(network, task.abstraction, account_) {}
+
+    Jump initial();
+    Stay stay(StateId state);
+    std::vector<Guard> guards(StateId state);
+    std::optional<Jump> take(StateId state, int move);
+    Step describe(StateId state, int move, double time);
+    // The task's first formula is true where any one of these is. It must not ask of deadlock.
+    std::vector<Guard> goal(StateId state) { return cases(task_.first, state); }
+    std::int32_t value(StateId state) { return graph_.load(state).run(task_.expression); }
+
+private:
+    std::vector<Guard> cases(const Formula& formula, StateId state);
+
+    Task task_;
+    Account account_;
+    DiscreteGraph graph_;
+};
+
+}  // namespace candle

@@ -1,0 +1,1 @@
+"""Checks networks whose clocks have rates other than 1."""

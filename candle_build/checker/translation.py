@@ -1,0 +1,49 @@
+"""Puts what the native core reports in the terms of the network."""
+
+from candle_build.checker.answers import ModelFault, Step, Taken
+from candle_build.checker.control import Control
+from candle_build.checker.lowering.network import CompiledNetwork
+from candle_build.checker.native import core
+
+_COMPLAINTS = {
+    core.FaultKind.DIVISION_BY_ZERO: "division by zero",
+    core.FaultKind.OVERFLOW: "the result does not fit a 32-bit integer",
+    core.FaultKind.CLOCK_VALUE: f"{{}} is outside the range of a clock, 0 .. {core.MAX_CONSTANT}",
+    core.FaultKind.ENDLESS_LOOP: "this loop does not end",
+    core.FaultKind.NO_INITIAL_STATE: "the initial state breaks an invariant",
+}
+
+
+class Translator:
+    def __init__(self, network: CompiledNetwork, control: Control) -> None:
+        self._network = network
+        self._control = control
+
+    def stop_reason(self, stop: core.Stop) -> str:
+        if stop is core.Stop.CLOCK_OVERFLOW:
+            return f"the time being measured can pass {core.MAX_CONSTANT}, the most a clock holds"
+        return (
+            self._control.memory_reason if stop is core.Stop.MEMORY else self._control.stop_reason
+        )
+
+    def fault(self, fault: core.Fault) -> ModelFault:
+        at, complaint = self._network.code.sites.get(fault.at, (None, ""))
+        text = _COMPLAINTS.get(fault.kind, complaint)
+        return ModelFault(text.replace("{}", str(fault.value)), at)
+
+    def step(self, step: core.Step) -> Step:
+        code = self._network.code
+        edges = []
+        label = step.label
+        while label:
+            process, edge, _ = self._network.edges[label[0]]
+            end = 1 + len(edge.selects)
+            edges.append(Taken(process, edge, tuple(label[1:end])))
+            label = label[end:]
+        return Step(
+            int(step.time) if step.time.is_integer() else step.time,
+            tuple(edges),
+            tuple(code.notes[number].subject for number in step.notes),
+            tuple((code.cells[c].name, value) for c, value in step.changes if code.cells[c].name),
+            step.starts_round,
+        )
