@@ -6,6 +6,9 @@ from typing import Any
 
 from candle_build.diagnostics import Position
 
+OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+
 
 @dataclass(frozen=True, slots=True)
 class Expression:

@@ -66,7 +66,16 @@ class ChannelBlock:
 @dataclass(frozen=True, slots=True)
 class ComputationBlock:
     name: Name
-    time: tuple[Number, Number]
+    time: tuple[Number, Number] | None = None
+    emits: Name | None = None
+    result: tuple[tuple[Number, Name | None], ...] = ()  # each with the text of its condition
+
+
+@dataclass(frozen=True, slots=True)
+class PlantBlock:
+    name: Name
+    file: Name | None = None
+    starts: Name | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +85,7 @@ class Architecture:
     processes: Mapping[str, ProcessBlock]
     channels: Mapping[str, ChannelBlock]
     computations: Mapping[str, ComputationBlock]
+    plants: Mapping[str, PlantBlock]
 
 
 class _Entry:
@@ -121,6 +131,28 @@ class _Entry:
                 raise self._mistake(item, "pairs such as k -> CAN_0")
         pairs = (item.children for item in self._items)
         return tuple((self._name(channel), _port(self._name(port))) for channel, port in pairs)
+
+    def path(self) -> Name:
+        item = self._only("a file name in double quotes")
+        if not isinstance(item, Token) or item.type != "STRING":
+            raise self._mistake(item, "a file name in double quotes")
+        return self._inside(item)
+
+    def results(self) -> tuple[tuple[Number, Name | None], ...]:
+        wanted = "values with conditions, and a last one with none: 1 if {level < 30}, 0"
+        found = []
+        for item in self._items:
+            is_conditional = getattr(item, "data", None) == "result"
+            if is_conditional == (item is self._items[-1]):
+                raise self._mistake(item, wanted)
+            value, condition = item.children if is_conditional else (item, None)
+            number = self._number(value, wanted, ("integer", "boolean"))
+            found.append((number, self._inside(condition) if condition else None))
+        return tuple(found)
+
+    def _inside(self, token: Token) -> Name:
+        at = position(self._source, token)
+        return Name(token[1:-1], self._source.at(at.line, at.column + 1))
 
     def messages(self) -> tuple[MessageEntry, ...]:
         wanted = "a list such as <A:1, B:2 = 0x120>"
@@ -208,7 +240,18 @@ _BLOCKS: dict[str, tuple[Callable[..., Any], dict[str, _Key]]] = {
             "format": _Key("format", lambda entry: entry.word("standard", "extended")),
         },
     ),
-    "computation": (ComputationBlock, {"time": _Key("time", _Entry.time_span, required=True)}),
+    "computation": (
+        ComputationBlock,
+        {
+            "time": _Key("time", _Entry.time_span),
+            "emits": _Key("emits", _Entry.name),
+            "result": _Key("result", _Entry.results),
+        },
+    ),
+    "plant": (
+        PlantBlock,
+        {"file": _Key("file", _Entry.path), "starts": _Key("starts", _Entry.name)},
+    ),
 }
 
 

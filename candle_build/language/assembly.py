@@ -9,7 +9,7 @@ from candle_build.language.architecture import Architecture, NodeBlock, ProcessB
 from candle_build.language.c_symbols import NodeSymbols
 from candle_build.language.instantiation import ProcessInstance, evaluate_constants, instantiate
 from candle_build.language.syntax import Name, Program
-from candle_build.language.system import Node, Process, Scheduler, System
+from candle_build.language.system import Node, Plant, Process, Scheduler, System
 from candle_build.language.wiring import Placed, Wiring, wire
 
 MAX_WEIGHT = 255
@@ -44,10 +44,28 @@ def assemble(
         wiring.channels,
         timing_checks.execution_times(architecture, nodes, findings),
         {constant: number.value for constant, number in constants.items()},
+        _plant(architecture, findings),
     )
     findings.stop_on_errors()
     timing_checks.check_against_ticks(system, architecture, findings)
     return system
+
+
+def _plant(architecture: Architecture, findings: Findings) -> Plant | None:
+    blocks = architecture.computations
+    emitted = {name: block.emits for name, block in blocks.items() if block.emits}
+    results = {name: block.result for name, block in blocks.items() if block.result}
+    if not architecture.plants:
+        for name in emitted.keys() | results.keys():
+            findings.error(
+                blocks[name].name.at, f"'{name}' needs a plant", "add a 'plant NAME' block"
+            )
+        return None
+    plant, *others = architecture.plants.values()
+    for other in others:
+        findings.error(other.name.at, "a system has one plant", "instantiate both in one module")
+    file = plant.file or Name(f"{plant.name.text}.cta", plant.name.at)
+    return Plant(file, plant.starts, emitted, results)
 
 
 def _boards(

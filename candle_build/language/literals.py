@@ -34,6 +34,12 @@ def number(source: Source, token: Token) -> Number:
     return Number(int(scaled), "integer", at)
 
 
+def fraction(source: Source, token: Token) -> Fraction:
+    """Like `number`, but `0.5` is allowed."""
+    magnitude, unit = _split(token, position(source, token))
+    return Fraction(number(source, token).value) if unit else magnitude
+
+
 def value(source: Source, node: Node | Token) -> Value:
     """Reads the grammars' rule `value`."""
     if isinstance(node, Token):

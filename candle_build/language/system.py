@@ -7,7 +7,7 @@ from enum import Enum
 from candle_build.diagnostics import Position
 from candle_build.hardware.boards import Board
 from candle_build.hardware.frames import FrameTiming, Interval, frame_timing
-from candle_build.language.syntax import Block
+from candle_build.language.syntax import Block, Name, Number
 
 LOCAL_PORT = "LOCAL_DATA"
 CAN_PORTS = ("CAN_0", "CAN_1")
@@ -103,6 +103,16 @@ class Node:
 
 
 @dataclass(frozen=True, slots=True)
+class Plant:
+    """A model of the world, and how the computations touch it. Firmware ignores it."""
+
+    file: Name  # relative to the architecture file
+    starts: Name | None  # a signal that comes once, after every node has reacted
+    emitted: Mapping[str, Name]  # the signal of each function that has one
+    results: Mapping[str, tuple[tuple[Number, Name | None], ...]]  # the first true one counts
+
+
+@dataclass(frozen=True, slots=True)
 class System:
     name: str
     processes: Mapping[str, Process]  # in the order of the system line, which breaks ties
@@ -110,6 +120,7 @@ class System:
     channels: Mapping[str, Channel]
     execution_times: Mapping[str, Interval]  # of the functions that declare one
     constants: Mapping[str, int]
+    plant: Plant | None = None
 
     def declares_times(self, node: Node) -> bool:
         return not self.execution_times.keys().isdisjoint(node.functions)

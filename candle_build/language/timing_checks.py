@@ -49,11 +49,13 @@ def execution_times(
     called = {function for node in nodes.values() for function in node.functions}
     times = {}
     for name, block in architecture.computations.items():
-        low, high = block.time
         if name not in called:
             message = f"the program has no computation '{name}'"
             findings.error(block.name.at, message, did_you_mean(name, called))
-        elif not 0 <= low.value <= high.value or high.value == 0:
+        if block.time is None:
+            continue
+        low, high = block.time
+        if not 0 <= low.value <= high.value or high.value == 0:
             findings.error(low.at, "a time runs from its least to its most, which is above 0")
         elif high.value > MAX_EXECUTION_US:
             findings.error(high.at, f"a computation takes at most {MAX_EXECUTION_US // 10**6}s")
@@ -103,7 +105,7 @@ def _check_cooperative_load(
     if load > room:
         worst = max(longest, key=lambda function: times[function].high)
         findings.error(
-            architecture.computations[worst].time[1].at,
+            architecture.computations[worst].name.at,
             f"declared times do not fit the tick of node '{node.name}': {' + '.join(longest)} "
             f"can take {load}us, and {room}us are left after the reaction",
             "lower tickHz, or let ROUND_ROBIN, HYBRID or FIXED_PRIORITY spread it over ticks",

@@ -8,7 +8,15 @@ from dataclasses import dataclass, replace
 
 from candle_build.automata import expressions as x
 from candle_build.automata import statements as s
-from candle_build.automata.network import Edge, Location, Network, Template, Temporal, Urgency
+from candle_build.automata.network import (
+    Edge,
+    Location,
+    Network,
+    Query,
+    Template,
+    Temporal,
+    Urgency,
+)
 from candle_build.automata.rewriting import rewrite_notes, rewrite_query
 from candle_build.automata.uppaal.labels import Fragment, parse, parse_query
 from candle_build.diagnostics import Findings, did_you_mean
@@ -64,7 +72,7 @@ def labelled_model(subject: Labelled, claim: p.Claim) -> Model:
 def goal_without_observer(claim: p.Claim, translate: Translation) -> Goal | None:
     """Claims on states alone are queries. So their conditions may read clocks too."""
     if isinstance(claim, p.RawQuery):
-        return Decision(rewrite_query(parse_query(Fragment.at(claim.at, claim.text)), translate))
+        return Decision(rewrite_query(_query(claim), translate))
     if not isinstance(claim, p.Occurrence) or claim.event.kind != "condition":
         return None
     condition = translate(_condition(claim.event))
@@ -74,14 +82,19 @@ def goal_without_observer(claim: p.Claim, translate: Translation) -> Goal | None
 
 
 def connect(
-    network: Network, observer: Observer, translate: Translation, changing: Collection[str]
+    network: Network,
+    observer: Observer,
+    translate: Translation,
+    changing: Collection[str],
+    excluded: Collection[str] = (),
 ) -> Network:
     """Makes labelled notes call the observer. So do the edges of the `changing` templates, where
-    they make a condition true. The observer must move on `URGENTLY`."""
+    they make a condition true. The observer must move on `URGENTLY`. Labels that are `excluded`
+    mean something else to the observer."""
 
     def announce(note: s.Note) -> list[x.Expression | s.Note]:
         labels = note.subject.labels if isinstance(note.subject, Happening) else ()
-        return [note, *observer.on(lambda event: str(event) in labels)]
+        return [note, *observer.on(lambda e: str(e) in labels and str(e) not in excluded)]
 
     network = replace(
         network,
@@ -129,8 +142,25 @@ def _watch(claim: p.Response, observer: Observer, translate: Translation) -> lis
 
 
 def _condition(event: p.Event) -> x.Expression:
-    condition: x.Expression = parse(Fragment.at(event.at, event.name), "formula")
+    condition: x.Expression = parse(Fragment.at(event.at, event.name), "formula", free_names=True)
     return condition
+
+
+def _query(claim: p.RawQuery) -> Query:
+    return parse_query(Fragment.at(claim.at, claim.text), free_names=True)
+
+
+def expressions_of(claim: p.Claim) -> list[x.Expression]:
+    """All that the claim asks about states, in the user's names."""
+    found = [_condition(event) for event in p.events_of(claim) if event.kind == "condition"]
+
+    def record(expression: x.Expression) -> x.Expression:
+        found.append(expression)
+        return expression
+
+    if isinstance(claim, p.RawQuery):
+        rewrite_query(_query(claim), record)
+    return [x.Deadlock()] if isinstance(claim, p.DeadlockFree) else found
 
 
 def _with_processes(network: Network, templates: list[Template]) -> tuple[tuple[x.Name, ...], ...]:

@@ -1,6 +1,6 @@
 """Finds the part of a system that can affect a property."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
@@ -50,7 +50,15 @@ class Influence:
     def whole(self) -> Slice:
         return Slice(frozenset(self._nets), frozenset(self._homes.values()), self._buses)
 
-    def slice_for(self, claim: Claim) -> Slice:
+    def slice_for(self, claim: Claim, also: Collection[str] = ()) -> Slice:
+        """`also` are processes that are kept whatever the claim."""
+        part = self._slice_for(claim)
+        if not also:
+            return part
+        wider = self.closure([*part.processes, *also], part.buses)
+        return Slice(wider.processes, wider.nodes | part.nodes, wider.buses)
+
+    def _slice_for(self, claim: Claim) -> Slice:
         nets = self._nets.values()
         if isinstance(claim, RawQuery):
             return self.whole()

@@ -16,6 +16,7 @@ from candle_build.project import load_system
 
 if TYPE_CHECKING:
     from candle_build.models.goals import Model
+    from candle_build.models.tick.plant import PlantModel
 
 _ASSUMPTIONS = (
     "the bus has no errors",
@@ -38,19 +39,32 @@ def plan_for(compiled: CompiledSystem, path: Path, options: Options) -> Plan:
         from candle_build.calculus.bounds import specify
         from candle_build.plans import bcandle
 
+        if system.plant:
+            findings.warn(system.plant.file.at, "only the tick model has the plant in it")
         plan = bcandle.plan_for(specify(system), path, options, findings)
         return replace(plan, warnings=compiled.warnings + plan.warnings)
 
     claimed = properties.read_properties(companion(path, ".props", options.props), system.constants)
     messages = {name: channel.messages for name, channel in system.channels.items()}
-    properties.check_names(claimed, compiled.nets, messages, system.nodes, findings)
-    model = partial(_tick_model, compiled, options.reductions)
+    plant = None
+    if system.plant:
+        from candle_build.plans import plant as plants
+
+        plant = plants.load_plant(compiled, system.plant, findings)
+    is_the_plants = plant.has_event if plant else lambda event: False
+    properties.check_names(claimed, compiled.nets, messages, system.nodes, findings, is_the_plants)
+    model = partial(_tick_model, compiled, options.reductions, plant)
     checks = properties.checks_of([*claimed, *buffer_checks(system)], model, findings)
     anchors = properties.step_anchors(compiled.nets)
     anchors |= {f"node {name}": node.at for name, node in system.nodes.items()}
     anchors |= {f"message {k} {name}": m.at for k in messages for name, m in messages[k].items()}
     warnings = compiled.warnings + findings.warnings
-    return Plan(f"{path.name}, tick model", checks, _ASSUMPTIONS, warnings, "us", anchors)
+    assumptions: tuple[str, ...] = _ASSUMPTIONS
+    if plant:
+        checks += tuple(plants.automatic_checks(plant, model))
+        anchors |= plant.system.anchors()
+        assumptions += (plants.ASSUMPTION,)
+    return Plan(f"{path.name}, tick model", checks, assumptions, warnings, "us", anchors)
 
 
 def buffer_checks(system: System) -> Iterator[Property]:
@@ -60,8 +74,12 @@ def buffer_checks(system: System) -> Iterator[Property]:
             yield Property(f"{AUTOMATIC_PREFIX}{direction}.{name}", claim, node.at)
 
 
-def _tick_model(compiled: CompiledSystem, reduced: bool, claim: Claim) -> "Model":
+def _tick_model(
+    compiled: CompiledSystem, reduced: bool, plant: "PlantModel | None", claim: Claim
+) -> "Model":
     from candle_build.models.tick.context import NO_REDUCTIONS, Reductions
     from candle_build.models.tick.model import tick_model
 
-    return tick_model(compiled, claim, Reductions() if reduced else NO_REDUCTIONS)
+    # The board's buffers must be enough whatever the world does.
+    world = None if isinstance(claim, Buffers) and claim.each_controller else plant
+    return tick_model(compiled, claim, Reductions() if reduced else NO_REDUCTIONS, world)

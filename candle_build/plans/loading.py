@@ -6,7 +6,14 @@ from pathlib import Path
 from candle_build.diagnostics import did_you_mean, input_error, whole_file
 from candle_build.plans.plan import Options, Plan
 
-FRONT_ENDS = {".candle": "candle", ".bcandle": "bcandle", ".xml": "uppaal"}
+FRONT_ENDS = {
+    ".candle": "candle",
+    ".bcandle": "bcandle",
+    ".xml": "uppaal",
+    ".cta": "cta",
+    ".actors": "actors",
+    ".rcx": "rcx",
+}
 
 
 def load_plan(path: Path, options: Options) -> Plan:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
+from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,9 +31,10 @@ def check_names(
     messages: Mapping[str, Collection[str]],
     nodes: Collection[str],
     findings: Findings,
+    is_the_plants: Callable[[p.Event], bool] = lambda event: False,
 ) -> None:
     for item in properties:
-        for event in p.events_of(item.claim):
+        for event in filterfalse(is_the_plants, p.events_of(item.claim)):
             check_event(event, nets, messages, findings)
         if isinstance(item.claim, p.Buffers) and item.claim.node not in nodes:
             node = item.claim.node
@@ -46,8 +48,12 @@ def checks_of(
     checks = {
         item: Check(item.name, str(item.claim), partial(model, item.claim)) for item in properties
     }
-    validate((c for item, c in checks.items() if isinstance(item.claim, p.RawQuery)), findings)
+    validate((c for item, c in checks.items() if _holds_users_text(item.claim)), findings)
     return tuple(checks.values())
+
+
+def _holds_users_text(claim: p.Claim) -> bool:
+    return isinstance(claim, p.RawQuery) or any(e.kind == "condition" for e in p.events_of(claim))
 
 
 def step_anchors(nets: Mapping[str, Net]) -> dict[str, Position]:

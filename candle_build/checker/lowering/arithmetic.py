@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 
+from candle_build.automata.expressions import MIRRORED, OPPOSITE
 from candle_build.checker.lowering.assembler import Assembler
 from candle_build.checker.lowering.symbols import INT32_MAX, INT32_MIN, Value
 from candle_build.checker.native import core
@@ -32,8 +33,6 @@ _OPERATORS: dict[str, tuple[Op, Callable[[int, int], int]]] = {
     "==": (Op.EQUAL, operator.eq),
     "!=": (Op.NOT_EQUAL, operator.ne),
 }
-MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
-OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 JUMPS = {
     "<": Op.JUMP_IF_LESS,
     "<=": Op.JUMP_IF_LESS_EQUAL,

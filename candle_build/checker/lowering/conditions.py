@@ -4,8 +4,8 @@ from math import inf
 from typing import NamedTuple
 
 from candle_build.automata import expressions as x
+from candle_build.automata.expressions import MIRRORED, OPPOSITE
 from candle_build.checker.lowering import places
-from candle_build.checker.lowering.arithmetic import MIRRORED, OPPOSITE
 from candle_build.checker.lowering.assembler import Label
 from candle_build.checker.lowering.expressions import Expressions
 from candle_build.checker.lowering.symbols import Place, Scalar, Scope, Value, kind_of

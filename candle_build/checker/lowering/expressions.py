@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from candle_build.automata import expressions as x
+from candle_build.automata.expressions import MIRRORED, OPPOSITE
 from candle_build.checker.lowering import places
-from candle_build.checker.lowering.arithmetic import JUMPS, MIRRORED, OPPOSITE, combine, copy_of
+from candle_build.checker.lowering.arithmetic import JUMPS, combine, copy_of
 from candle_build.checker.lowering.assembler import MAX_CELLS, Assembler, Label
 from candle_build.checker.lowering.symbols import (
     BOOL,

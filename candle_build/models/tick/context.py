@@ -1,8 +1,11 @@
 """What the parts of one tick model share."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from candle_build.automata import expressions as x
+from candle_build.automata.network import Sync
 from candle_build.calculus.net import CompiledSystem
 from candle_build.language.properties import Buffers, Event
 from candle_build.models.naming import Namer
@@ -28,6 +31,13 @@ class Reductions:
 NO_REDUCTIONS = Reductions(False, False, False, False, False)
 
 
+class Coupling(NamedTuple):
+    """What the return of a function does to the plant, and takes from it."""
+
+    sync: Sync | None
+    results: tuple[tuple[int, x.Expression], ...]  # each with a guard; empty if any may come
+
+
 @dataclass(frozen=True, slots=True)
 class Context:
     compiled: CompiledSystem
@@ -38,6 +48,7 @@ class Context:
     name: Namer
     # While this trigger is unanswered, its function returns only the value that it names.
     insisted: Event | None = None
+    couplings: Mapping[str, Coupling] = field(default_factory=dict)  # by function
 
     def counts(self, direction: str, node: str) -> bool:
         counted = self.counted

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
+from typing import TYPE_CHECKING
 
 from candle_build.automata import expressions as x
 from candle_build.automata import statements as s
@@ -11,18 +12,28 @@ from candle_build.calculus.net import CompiledSystem
 from candle_build.language import properties as p
 from candle_build.models.goals import RX_UNIT, TX_UNIT, Count, Decision, Goal, Model
 from candle_build.models.naming import Namer
-from candle_build.models.observers import Observer, deadlock_goal
+from candle_build.models.observers import URGENTLY, Observer, deadlock_goal
 from candle_build.models.slicing import Influence, Slice
 from candle_build.models.tick import marking, reaction
 from candle_build.models.tick.bus import Bus
 from candle_build.models.tick.context import NODES_UP, STEP, Context, Reductions
 from candle_build.models.tick.node import NodeModel
 
+if TYPE_CHECKING:
+    from candle_build.models.tick.plant import PlantModel
 
-def tick_model(compiled: CompiledSystem, claim: p.Claim, reductions: Reductions) -> Model:
+
+def tick_model(
+    compiled: CompiledSystem,
+    claim: p.Claim,
+    reductions: Reductions,
+    plant: "PlantModel | None" = None,
+) -> Model:
     influence = influence_in(compiled)
-    part = influence.slice_for(claim) if reductions.drop_processes else influence.whole()
-    build = partial(TickModel, compiled, part, reductions, Observer(claim))
+    part = influence.whole()
+    if reductions.drop_processes:
+        part = influence.slice_for(claim, also=plant.processes if plant else ())
+    build = partial(TickModel, compiled, part, reductions, Observer(claim), plant=plant)
     model, clearer = build(), None
     if isinstance(claim, p.Response) and claim.trigger.value is not None:
         # A run in which the trigger comes again and again shows why it is never answered.
@@ -52,10 +63,13 @@ class TickModel:
         reductions: Reductions,
         observer: Observer,
         insisted: p.Event | None = None,
+        plant: "PlantModel | None" = None,
     ) -> None:
         system, claim = compiled.system, observer.claim
         counted = claim if isinstance(claim, p.Buffers) else None
-        context = Context(compiled, part, reductions, observer, counted, Namer(), insisted)
+        name, couplings = (plant.namer(), plant.couplings) if plant else (Namer(), {})
+        context = Context(compiled, part, reductions, observer, counted, name, insisted, couplings)
+        self._plant = plant
         self._context = context
         self._claim = claim
         buses = (Bus(context, c) for name, c in system.channels.items() if name in part.buses)
@@ -70,6 +84,9 @@ class TickModel:
         context, nodes, buses = self._context, self._nodes.values(), self._buses.values()
         late = self._late_nodes()
         node_count = len(nodes) + len(late)
+        all_up, plant = NODES_UP.eq(node_count), self._plant
+        # What befalls the plant is as bad before the last node is up as after.
+        counting = x.TRUE if plant and plant.is_subject_of(self._claim) else all_up
         declarations = (
             *(
                 s.Variable(name.name, x.INT, x.lift(value), "const")
@@ -77,7 +94,7 @@ class TickModel:
             ),
             s.Variable(STEP.name, x.ChannelType(broadcast=True), comment="something has changed"),
             s.Variable(NODES_UP.name, x.between(0, node_count), comment="that have reacted"),
-            *context.observer.declarations(counting=NODES_UP.eq(node_count)),
+            *context.observer.declarations(counting),
             *(declaration for bus in buses for declaration in bus.declarations()),
             *(declaration for node in nodes for declaration in node.declarations()),
         )
@@ -85,10 +102,11 @@ class TickModel:
             *(node.template() for node in nodes),
             *(bus.template([node.inbox for node in nodes]) for bus in buses),
             *late,
-            *context.observer.templates(Sync(STEP, sends=False)),
+            *context.observer.templates(URGENTLY if plant else Sync(STEP, sends=False)),
         )
         processes = (tuple(x.Name(template.name) for template in templates),)
-        return Network(declarations, templates, processes, comment=self._comment())
+        network = Network(declarations, templates, processes, comment=self._comment())
+        return plant.attach(network, context.observer, all_up) if plant else network
 
     def _late_nodes(self) -> list[Template]:
         """Nodes that are left out still decide when events start to count."""
@@ -111,6 +129,8 @@ class TickModel:
 
     def goal(self) -> Goal:
         claim = self._claim
+        if self._plant and (goal := self._plant.goal_for(claim)):
+            return goal
         if isinstance(claim, p.RawQuery):
             return Decision(parse_query(Fragment.at(claim.at, claim.text)))
         if isinstance(claim, p.Buffers):

@@ -1,6 +1,6 @@
 """Which computations end in each tick, and when those that a property names return."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from candle_build.hardware.frames import Interval
 from candle_build.language.system import Node
 from candle_build.models.observers import UNANSWERED
 from candle_build.models.tick import choices
-from candle_build.models.tick.context import Context
+from candle_build.models.tick.context import Context, Coupling
 from candle_build.models.tick.marking import FINISHED, READY, RUNNING, Marking
 
 SLOT = x.Name("slot")
@@ -64,6 +64,7 @@ class Scheduler:
             assert isinstance(step.action, actions.Call)
             time = context.compiled.system.execution_times.get(step.action.function)
             watched = context.observer.watches("return", marking.net.process, step.action)
+            watched |= step.action.function in context.couplings
             window = None
             if watched and self._is_timed:
                 window = context.name(state.name, "early"), context.name(state.name, "late")
@@ -178,29 +179,34 @@ class Scheduler:
             if window := computation.window:
                 guard &= window[0] <= _BUSY
                 timing = (*(end.set(0) for end in window), _BUSY.set(0))
-            for allowed, updates in self._results(computation):
-                yield Edge(source, target, guard & allowed, None, (*updates, *timing))
+            action = computation.step.action
+            assert isinstance(action, actions.Call)
+            coupling = self._context.couplings.get(action.function, Coupling(None, ()))
+            for allowed, updates in self._results(computation, coupling):
+                yield Edge(source, target, guard & allowed, coupling.sync, (*updates, *timing))
             earlier.append(computation.state.ne(RUNNING))
 
     def _results(
-        self, computation: _Computation
+        self, computation: _Computation, coupling: Coupling
     ) -> Iterator[tuple[x.Expression, tuple[x.Expression | s.Note, ...]]]:
         marking, step = computation.marking, computation.step
         observer, insisted = self._context.observer, self._context.insisted
         process, action = marking.net.process, step.action
-        valued = (
-            e for e in observer.events if e.value is not None and concerns(e, process, action)
-        )
-        results = results_of(marking.net, step, observer.events) if any(valued) else {}
+        arms = arms_of(marking.net, step)
+        results: Sequence[tuple[int | None, x.Expression]] = coupling.results if arms else ()
+        if not results and any(
+            e.value is not None and concerns(e, process, action) for e in observer.events
+        ):
+            results = [(value, x.TRUE) for value in results_of(marking.net, step, observer.events)]
         if not results:
             told = marking.tell(step, f"{action} returns", "return")
             watched = observer.on_step("return", process, action)
             yield x.TRUE, (told, *watched, computation.state.set(FINISHED))
-        arms = sorted(arms_of(marking.net, step).values())
-        for value, arm in results.items():
+        for value, guard in results:
             result = "another value" if value is None else value
             told = marking.tell(step, f"{action} returns {result}", "return")
             watched = observer.on_step("return", process, action, value)
             barred = insisted and concerns(insisted, process, action) and insisted.value != value
-            finished = computation.state.set(FINISHED + (1 + arms.index(arm)))
-            yield ~UNANSWERED if barred else x.TRUE, (told, *watched, finished)
+            arm = sorted(arms.values()).index(arms[value if value in arms else None])
+            finished = computation.state.set(FINISHED + (1 + arm))
+            yield guard & (~UNANSWERED if barred else x.TRUE), (told, *watched, finished)

@@ -1,0 +1,1 @@
+"""Cottbus Timed Automata: modules, checked and flattened into communicating automata."""

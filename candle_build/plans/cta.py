@@ -1,0 +1,42 @@
+"""A system of Cottbus Timed Automata and its properties."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from candle_build.automata import expressions as x
+from candle_build.automata.network import Network
+from candle_build.cta.flattening import read_system
+from candle_build.diagnostics import Findings
+from candle_build.files import read_source
+from candle_build.models.check import Check
+from candle_build.models.cta.network import CtaModel
+from candle_build.models.cta.soundness import CLAIMS, automatic_goal
+from candle_build.models.goals import Model
+from candle_build.models.labelled import Labelled
+from candle_build.models.naming import Namer
+from candle_build.plans.labelled import labelled_plan
+from candle_build.plans.plan import Options, Plan
+
+
+def load(path: Path, options: Options) -> Plan:
+    findings = Findings()
+    system = read_system(read_source(path), findings)
+    model = CtaModel(system, Namer(), findings)
+    network = Network(
+        tuple(model.declarations()),
+        (model.template,),
+        ((x.Name(model.template.name),),),
+        comment=f"The CTA system {system.name}.",
+    )
+    automatic = [
+        Check(name, claim, partial(Model, network, automatic_goal(model, name), options.reductions))
+        for name, claim in CLAIMS.items()
+    ]
+    whole = ((name, value.constant) for name, value in system.values.items() if not value.terms)
+    constants = {name: int(number) for name, number in whole if number.denominator == 1}
+    subject = Labelled(
+        network, model.labels, model.conditions.translate, x.Deadlock(), options.reductions
+    )
+    plan = labelled_plan(path, options, subject, findings, automatic=automatic, constants=constants)
+    return replace(plan, anchors=system.anchors())
