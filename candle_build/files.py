@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ from typing import Any, TypeVar
 from candle_build.diagnostics import Source, input_error, whole_file
 
 MAX_FILE_BYTES = 16 * 1024 * 1024
+# The audit event that tells the watcher of a file that is about to be read or looked for.
+LOOKUP_EVENT = "candle_build.lookup"
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -52,6 +55,7 @@ def _recorded(answer: _Answer, question: Callable[..., object], *about: object) 
 
 def is_there(path: Path) -> bool:
     """A broken link counts, so that it is reported and not passed over."""
+    sys.audit(LOOKUP_EVENT, path)
     return _recorded(os.path.lexists(path), is_there, path)
 
 
@@ -61,6 +65,7 @@ def matching(folder: Path, pattern: str) -> list[Path]:
 
 def read_source(path: Path) -> Source:
     """Read a text file however it was saved, with plain newlines and spaces."""
+    sys.audit(LOOKUP_EVENT, path)
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -88,6 +93,11 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         # Names are ASCII, so a wrong guess of code page can only garble a comment.
         return data.decode("cp1252", errors="replace")
+
+
+def cache_folder() -> Path:
+    """For what can be made again. It may not exist yet."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "candle-build")
 
 
 def write_if_changed(path: Path, content: str | bytes) -> None:

@@ -1,6 +1,5 @@
 """Runs lark grammars, and turns their failures into diagnostics."""
 
-import os
 import sys
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -12,6 +11,7 @@ from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedCharacters, UnexpectedToken
 
 from candle_build.diagnostics import InputError, Position, Source, did_you_mean, input_error
+from candle_build.files import cache_folder
 
 Node = Tree[Any]
 
@@ -112,9 +112,8 @@ def _parser(file: Path, starts: tuple[str, ...], lexer: Any) -> Lark:
 
     # Building the tables takes longer than most checks. Lark validates the file that it finds.
     try:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        (home / "candle-build").mkdir(parents=True, exist_ok=True)
-        return build(str(home / "candle-build" / f"{file.stem}.tables"))
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        return build(str(cache_folder() / f"{file.stem}.tables"))
     except (OSError, RuntimeError):
         return build(False)
 

@@ -13,8 +13,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
-from candle_build.build.fingerprints import file_digest, file_stamp
-from candle_build.diagnostics import input_error, whole_file
+from candle_build.build.fingerprints import changed_during_build, file_digest, file_stamp
 from candle_build.files import write_if_changed
 
 SCRATCH_PREFIX = ".candle-scratch-"
@@ -36,8 +35,8 @@ def compile_object(spell: Callable[[str], list[str]], target: str, known: Collec
         headers = {path: file_digest(path) for path in _prerequisites(rule) if path not in known}
         rule.unlink(missing_ok=True)
         for path in headers:
-            if (stamp := file_stamp(path)) and started < stamp[-1] <= time.time_ns():
-                raise input_error(whole_file(path), "it changed during the build", "build again")
+            if (stamp := file_stamp(path)) and started < stamp.modified_ns <= time.time_ns():
+                raise changed_during_build(path)
         if headers:
             write_if_changed(Path(header_record(target)), json.dumps(headers))
         else:

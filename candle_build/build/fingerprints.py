@@ -5,8 +5,10 @@ import os
 from collections.abc import Iterator
 from functools import cache
 from importlib.util import find_spec
+from typing import NamedTuple
 
 import candle_build
+from candle_build.diagnostics import InputError, input_error, whole_file
 
 _PACKAGE = os.path.dirname(candle_build.__file__)
 # A board's files are sources of the build, like the user's.
@@ -26,13 +28,28 @@ def file_digest(path: str) -> str | None:
         return None
 
 
-def file_stamp(path: str) -> tuple[int, int, int] | None:
-    """Changes with any write, even one that puts back the old bytes and the old date."""
+class Stamp(NamedTuple):
+    inode: int
+    size: int
+    modified_ns: int
+    changed_ns: int  # no write can keep this, but making a hard link moves it too
+
+
+def was_saved(earlier: Stamp | None, later: Stamp | None) -> bool:
+    """Even with the same bytes."""
+    return (earlier and earlier[:3]) != (later and later[:3])
+
+
+def changed_during_build(path: object) -> InputError:
+    return input_error(whole_file(path), "it changed during the build", "build again")
+
+
+def file_stamp(path: str) -> Stamp | None:
     try:
         status = os.stat(path)
     except OSError:
         return None
-    return status.st_ino, status.st_size, status.st_ctime_ns
+    return Stamp(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
 def product_files() -> Iterator[str]:

@@ -19,8 +19,8 @@ import SCons.Node.FS
 import SCons.Node.Python
 import SCons.Scanner.C
 
-from candle_build.build.fingerprints import file_stamp
-from candle_build.diagnostics import InputError, input_error, whole_file
+from candle_build.build.fingerprints import changed_during_build, file_stamp, was_saved
+from candle_build.diagnostics import InputError
 
 _BAD_INPUT = 2
 
@@ -71,17 +71,16 @@ class Step:
 
     def _perform_on_still_inputs(self, target: Any) -> int | None:
         inputs = [n.rfile() for n in target.children() if isinstance(n, SCons.Node.FS.File)]
+        for node in inputs:
+            node.get_csig()  # a Decider that goes by dates has not taken it yet
         stamps = [file_stamp(node.abspath) for node in inputs]
-        _reject_moved([node for node in inputs if node.get_csig() != node.get_content_hash()])
         status = self.work()
-        pairs = zip(inputs, stamps, strict=True)
-        _reject_moved([node for node, stamp in pairs if file_stamp(node.abspath) != stamp])
+        for node, stamp in zip(inputs, stamps, strict=True):
+            # The signature was taken before the stamp, and each sees what the other cannot.
+            is_as_signed = node.get_csig() == node.get_content_hash()
+            if not is_as_signed or was_saved(stamp, file_stamp(node.abspath)):
+                raise changed_during_build(node.path)
         return status
-
-
-def _reject_moved(nodes: list[Any]) -> None:
-    if nodes:
-        raise input_error(whole_file(nodes[0].path), "it changed during the build", "build again")
 
 
 def step_of(target: Any) -> Step | None:

@@ -79,7 +79,10 @@ class PropertyTargets:
         from candle_build.build.check_job import Job
 
         options = self.description.options
-        arch, props = (f and os.path.join(self._root, f) for f in (options.arch, options.props))
+        arch, props = (
+            os.path.join(self._root, file) if file else None
+            for file in (options.arch, options.props)
+        )
         return Job(
             os.path.join(self._root, self.description.file),
             arch,

@@ -60,15 +60,24 @@ def _parser() -> argparse.ArgumentParser:
             name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
         )
 
+    init = command("init", "make a working two-node project")
+    init.add_argument("folder", type=Path, metavar="DIR")
+
     _add_inputs(command("check", "parse and diagnose"))
 
-    generate = command("generate", "write C, linker scripts and models, with no compiler needed")
+    generate = command("generate", "write C, linker scripts, models and DBC, with no compiler")
     _add_inputs(generate)
     generate.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
 
     verify = command("verify", "prove every property, or show a run that breaks it")
     _add_inputs(verify)
     _add_checking(verify)
+
+    sim = command("sim", "run the images on emulated boards, and check the run against the model")
+    _add_inputs(sim, properties=False)
+    _add_simulation(sim)
+
+    _add_watching(command("watch", "build and verify again at every save"))
 
     show = command("show", "print one stage of the translation")
     show.add_argument("stage", choices=("bcandle", "net", "timing"))
@@ -77,6 +86,10 @@ def _parser() -> argparse.ArgumentParser:
     show.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="in place of standard output"
     )
+
+    cmake = command("cmake", "print where the CMake package or its toolchain file is")
+    cmake.add_argument("step", metavar="dir|toolchain")
+    cmake.add_argument("words", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
     return parser
 
 
@@ -90,9 +103,23 @@ def _add_inputs(parser: argparse.ArgumentParser, properties: bool = True) -> Non
         parser.add_argument("--timing", choices=("tick", "bounds"), help="default: tick")
 
 
+def _add_watching(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    purpose = "default: firmware and verify; also NAME=VALUE, and SCons's options after --"
+    add("targets", nargs="*", metavar="TARGET", help=purpose)
+    add("-C", dest="folder", type=Path, default=Path(), metavar="DIR", help="the project")
+    add("--poll", action="store_true", help="for file systems that send no notifications")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--detach", action="store_true", help="run in the background")
+    add("--status", action="store_true", help="show the table of this project's watcher")
+    add("--stop", action="store_true", help="end this project's watcher")
+
+
 def _add_checking(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", action="store_true", help="print only a JSON report on standard output")
+    add("--junit", type=Path, metavar="FILE", help="also write the results as JUnit XML")
+    add("--html", type=Path, metavar="FILE", help="also write them as one HTML page")
     add("--only", action="append", metavar="NAME", help="check just this property; may be repeated")
     add(
         "-j",
@@ -113,3 +140,32 @@ def _add_checking(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="for verifyta's traces",
     )
+
+
+def _add_simulation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--props", type=Path, metavar="F", help="default: the .props beside FILE")
+    add("--time", default="1s", metavar="TIME", help="virtual time to run for (default: 1s)")
+    add("--seed", type=int, default=0, metavar="N", help="fixes the power-up times (default: 0)")
+    add("--world", type=Path, metavar="F", help="default: the .world.yaml or .world.py beside FILE")
+    add("--no-listener", action="store_true", help="only the nodes acknowledge frames")
+    add("--replay", metavar="NAME", help="try this property's counterexample on the images")
+    add("--no-conformance", action="store_true", help="do not check the run against the model")
+    add("--no-proofs", action="store_true", help="do not work out the proved figures")
+    add("--time-limit", type=positive_number, default=60, metavar="SECONDS", help="for the proofs")
+    add("--timeline", metavar="F", help="write every event here; - is standard output")
+    add("--candump", type=Path, metavar="F", help="write the frames here, as 'candump -l' does")
+
+    add = parser.add_argument_group("images (default: those that SCons has built)").add_argument
+    add("--build-dir", type=Path, default=Path("build"), metavar="DIR", help="default: build")
+    add("--image", action="append", default=[], metavar="NODE=ELF", help="use this image")
+    add("--source", action="append", default=[], metavar="[NODE=]C", help="build from this file")
+    add("--build", action="store_true", help="build every node, even with no source")
+    add("--board", metavar="NAME", help="build every node that fits for this board")
+    add("--compiler", choices=("auto", "gcc", "zig"), default="auto")
+    add("-I", dest="include", action="append", default=[], metavar="DIR", help="for headers")
+
+    add = parser.add_argument_group("a real bus, in place of the images").add_argument
+    add("--log", type=Path, metavar="LOG", help="check this candump log against the model")
+    add("--tolerance", default="100us", metavar="TIME", help="of its time stamps (default: 100us)")
+    add("--interface", action="append", default=[], metavar="can0=BUS", help="which bus it is")

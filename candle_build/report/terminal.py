@@ -51,7 +51,7 @@ def text_report(title: str, results: Sequence[Result], time_unit: str, colour: b
         lines.append("  " + row.replace(word, painted, 1))
     for result in results:
         if result.verdict is not Verdict.HOLDS:
-            lines += ["", *_explanation(result, time_unit)]
+            lines += ["", *explanation(result, time_unit)]
     return "\n".join(lines)
 
 
@@ -63,7 +63,7 @@ def assumptions_text(assumptions: Iterable[str]) -> str:
     return "\n".join(["These results assume that:", *(f"  - {item}" for item in assumptions)])
 
 
-def _explanation(result: Result, time_unit: str) -> Iterator[str]:
+def explanation(result: Result, time_unit: str) -> Iterator[str]:
     state = "violated" if result.verdict is Verdict.VIOLATED else "undecided"
     yield f"'{result.name}' is {state}" + (f": {result.reason}" if result.reason else "")
     if result.trace:

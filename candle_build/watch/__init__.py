@@ -1,0 +1,1 @@
+"""The watcher: builds and verifies again whenever something that the build uses is saved."""
