@@ -46,6 +46,11 @@ class Setting:
             raise self.mistake("a word")
         return text
 
+    def verbatim(self, wanted: str) -> str:
+        """A scalar as it stands in the file, with any quotes and line breaks."""
+        self._value("scalar", wanted)
+        return self.source.text[self.node.start_mark.index : self.node.end_mark.index]
+
     def integer(self, least: int = 0, most: int = _LARGEST_WORD) -> int:
         """Reads `12`, `0x1FC`, `1_000` and `64K`."""
         wanted = f"a whole number from {least} to {most}"

@@ -25,6 +25,8 @@ class Happening:
     labels: tuple[str, ...] = ()  # each way in which a property can name it as an event
     # The user's name for each variable of the model whose changes are worth telling.
     variables: Mapping[str, str] = field(default_factory=dict)
+    # For those of them that are enumerations, the word for each value.
+    words: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
 
     def note(self) -> Note:
         # Models do not cite lines, so that moving code about does not change them.

@@ -1,0 +1,1 @@
+"""COMDES-II actors: the `.actors` file, checked."""

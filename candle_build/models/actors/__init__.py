@@ -1,0 +1,1 @@
+"""COMDES-II actors as timed automata."""

@@ -1,0 +1,1 @@
+"""RCX programs as timed automata."""

@@ -1,0 +1,1 @@
+"""The RCX language: its parser, and programs as graphs of instructions."""
