@@ -12,8 +12,10 @@ def run(arguments: Namespace) -> int:
     files = {}
     if compiled:
         from candle_build.firmware.generate import generate_firmware
+        from candle_build.report.dbc import dbc_files
 
         files = {f"firmware/{path}": text for path, text in generate_firmware(compiled).items()}
+        files |= {f"models/{name}": text for name, text in dbc_files(compiled.system).items()}
     for check in plan.checks:
         files[f"models/{check.name}.xml"], files[f"models/{check.name}.q"] = model_files(check)
     for path, text in files.items():

@@ -7,6 +7,7 @@ from candle_build.checker.control import Control, Limits
 from candle_build.checker.engines import make_engine
 from candle_build.checker.results import exit_status
 from candle_build.checker.runner import available_cores, run_checks
+from candle_build.cli import reports
 from candle_build.cli.main import INTERRUPTED
 from candle_build.diagnostics import did_you_mean, input_error, whole_file
 from candle_build.plans.loading import load_plan
@@ -17,6 +18,7 @@ from candle_build.report.progress import ProgressLine
 
 
 def run(arguments: Namespace) -> int:
+    reports.remove_earlier(arguments)
     reductions = not arguments.no_reductions
     plan = load_plan(
         arguments.file, Options(arguments.arch, arguments.props, arguments.timing, reductions)
@@ -48,4 +50,5 @@ def run(arguments: Namespace) -> int:
     errors = dict.fromkeys(result.reason for result in results if result.error)
     for line in (*terminal.vacuity_warnings(results), *errors):
         print(line, file=sys.stderr)
+    reports.write(arguments, plan, results)
     return INTERRUPTED if control.interrupted else exit_status(results)

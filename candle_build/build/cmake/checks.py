@@ -1,0 +1,103 @@
+"""Models and verdicts for CMake.
+
+Make and Ninja go by dates, and a file can change without getting a newer one. So these steps
+always run, and keep a verdict only while its model is the same, byte for byte.
+"""
+
+import os
+import shutil
+import sys
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from candle_build.build import verdict_files
+from candle_build.build.check_job import Job
+from candle_build.build.cmake.request import Request
+from candle_build.build.fingerprints import digest, file_digest, product_fingerprint
+from candle_build.checker.results import Result, Verdict, exit_status
+from candle_build.checker.runner import available_cores
+from candle_build.diagnostics import input_error, whole_file
+from candle_build.files import write_if_changed
+from candle_build.models.check import Check
+from candle_build.plans.plan import Plan
+from candle_build.report import terminal
+from candle_build.report.model_files import model_files
+from candle_build.report.subject import Subject
+
+
+def write_model(request: Request, check: Check) -> Path:
+    """Returns the path of the .xml file."""
+    model, queries = (Path(request.folder, "models", f"{check.name}.{s}") for s in ("xml", "q"))
+    for path, text in zip((model, queries), model_files(check), strict=True):
+        write_if_changed(path, text)
+    return model
+
+
+def decide(request: Request, only: str | None = None) -> Subject:
+    plan = request.load_plan()
+    checks = [check for check in plan.checks if only in (None, check.name)]
+    if not checks:
+        raise input_error(whole_file(request.file), f"there is no property '{only}'")
+    interrupted = threading.Event()
+    folder = _verdict_folder(request)
+    level = os.environ.get("CMAKE_BUILD_PARALLEL_LEVEL", "")
+    with ThreadPoolExecutor((level.isdecimal() and int(level)) or available_cores()) as pool:
+        try:
+            results = list(pool.map(partial(_result, request, plan, folder, interrupted), checks))
+        finally:
+            interrupted.set()
+    return Subject(request.name, plan, results)
+
+
+def _verdict_folder(request: Request) -> Path:
+    """Another engine, or another release, has to decide for itself."""
+    verifyta = request.engine == "verifyta" and shutil.which(request.verifyta or "verifyta")
+    checker = digest(request.engine, verifyta and file_digest(verifyta), product_fingerprint())
+    folder = Path(request.folder, "verdicts", checker[:16])
+    for other in folder.parent.glob("*"):
+        if other != folder:
+            shutil.rmtree(other, ignore_errors=True)
+    return folder
+
+
+def _result(
+    request: Request, plan: Plan, folder: Path, interrupted: threading.Event, check: Check
+) -> Result:
+    file = folder / f"{check.name}.json"
+    stored = verdict_files.load(file, write_model(request, check), plan)
+    if stored and stored.verdict is not Verdict.UNKNOWN:
+        return stored
+    sys.stdout.write(f"Checking {request.name}: {check.name}\n")
+    sys.stdout.flush()
+    job = Job(
+        file=request.file,
+        arch=request.arch,
+        props=request.props,
+        timing=request.timing,
+        property=check.name,
+        engine=request.engine,
+        verifyta=request.verifyta,
+        seconds=request.seconds,
+        mebibytes=request.mebibytes,
+        trace_folder=str(Path(request.folder, "traces")),
+        verdict_file=str(file),
+    )
+    return job.run(plan, interrupted.is_set)
+
+
+def show(subjects: Sequence[Subject]) -> int:
+    """Prints the verdicts, and returns the exit status that they call for."""
+    colour = terminal.wants_colour(sys.stdout)
+    for subject in subjects:
+        plan = subject.plan
+        print(terminal.text_report(plan.title, subject.results, plan.time_unit, colour) + "\n")
+    if assumptions := dict.fromkeys(item for s in subjects for item in s.plan.assumptions):
+        print(terminal.assumptions_text(assumptions), flush=True)
+    results = [result for subject in subjects for result in subject.results]
+    warnings = (warning for subject in subjects for warning in subject.plan.warnings)
+    for warning in (*warnings, *terminal.vacuity_warnings(results)):
+        print(warning, file=sys.stderr)
+    return exit_status(results)

@@ -1,0 +1,13 @@
+# A toolchain file for the Arm GNU toolchain. It lets a project build its own static libraries
+# for the nodes, and tells find_package(Candle) where to look.
+set(CMAKE_SYSTEM_NAME Generic)
+set(CMAKE_SYSTEM_PROCESSOR arm)
+
+set(CMAKE_C_COMPILER arm-none-eabi-gcc)
+set(CMAKE_ASM_COMPILER arm-none-eabi-gcc)
+set(CMAKE_C_FLAGS_INIT "-ffreestanding -ffunction-sections -fdata-sections")
+
+# A program cannot be linked without a board's start-up code.
+set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
+
+set(Candle_DIR "${CMAKE_CURRENT_LIST_DIR}" CACHE PATH "The folder of CandleConfig.cmake")

@@ -1,0 +1,39 @@
+"""Writes a build's page and JUnit file. Nothing here knows a build system."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from candle_build.build.images import read_image
+from candle_build.diagnostics import input_error, whole_file
+from candle_build.files import write_if_changed
+from candle_build.language.system import System
+from candle_build.report.subject import MemoryUse, Subject, tally
+
+PAGE, JUNIT = "report.html", "junit.xml"
+
+
+def remove_reports(folder: Path) -> None:
+    """A build that fails must not leave the last one's results to be taken for its own."""
+    for path in (folder / PAGE, folder / JUNIT):
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            raise input_error(whole_file(path), f"cannot remove it: {error.strerror}") from None
+
+
+def memory_use(system: System, nodes: Iterable[str], folder: Path) -> dict[str, MemoryUse]:
+    """Of the images in `folder`."""
+    images = {n: read_image(folder / f"node_{n}.elf", system.nodes[n].board) for n in nodes}
+    return {
+        name: MemoryUse(len(image.flash), image.static_ram_bytes, image.reserved_stack_bytes)
+        for name, image in images.items()
+    }
+
+
+def write_reports(subjects: Sequence[Subject], folder: Path) -> None:
+    from candle_build.report.junit import junit_report
+    from candle_build.report.page.document import html_report
+
+    write_if_changed(folder / JUNIT, junit_report(subjects))
+    write_if_changed(folder / PAGE, html_report(subjects))
+    print(f"{folder / PAGE}: {tally(subjects)}", flush=True)

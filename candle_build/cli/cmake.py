@@ -1,0 +1,108 @@
+"""`candle cmake`. Users ask for `dir` and `toolchain`; the package's rules run the rest."""
+
+import inspect
+import io
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from candle_build.build.cmake import PACKAGE_FOLDER, TOOLCHAIN_FILE
+from candle_build.build.cmake.request import read_request
+from candle_build.diagnostics import input_error, whole_file
+from candle_build.files import write_if_changed
+
+
+def run(arguments: Namespace) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # CMake reads paths as UTF-8, whatever the locale.
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+    try:
+        step = _STEPS[arguments.step]
+        inspect.signature(step).bind(*arguments.words)
+    except (KeyError, TypeError):
+        raise input_error(whole_file("candle cmake"), "expected 'dir' or 'toolchain'") from None
+    return step(*arguments.words) or 0
+
+
+def _configure(first: str, *rest: str) -> None:
+    from candle_build.build.cmake.arguments import parse_call
+    from candle_build.build.cmake.configure import configure
+
+    print(configure(parse_call([first, *rest])))
+
+
+def _convert(project_folder: str, board_name: str, elf: str) -> None:
+    from candle_build.build.images import read_image
+    from candle_build.hardware.boards import BoardCatalogue
+
+    if (board := BoardCatalogue(Path(project_folder)).find(board_name)) is None:
+        raise input_error(whole_file(elf), f"there is no board '{board_name}'", "run cmake again")
+    image = read_image(Path(elf), board)
+    for suffix, content in ((".hex", image.intel_hex()), (".bin", image.flash)):
+        write_if_changed(Path(elf).with_suffix(suffix), content)
+        # Make would run this for ever if an image that had not changed kept its date.
+        Path(elf).with_suffix(suffix).touch()
+
+
+def _list(request_file: str) -> None:
+    print("\n".join(check.name for check in read_request(request_file).load_plan().checks))
+
+
+def _test(request_file: str, name: str) -> int:
+    from candle_build.build.cmake import checks
+
+    return checks.show([checks.decide(read_request(request_file), name)])
+
+
+def _verify(first: str, *rest: str) -> int:
+    from candle_build.build.cmake import checks
+
+    return checks.show([checks.decide(read_request(file)) for file in (first, *rest)])
+
+
+def _models(first: str, *rest: str) -> None:
+    from candle_build.build.cmake import checks
+    from candle_build.project import load_system
+    from candle_build.report.dbc import dbc_files
+
+    for request in map(read_request, (first, *rest)):
+        for check in request.load_plan().checks:
+            checks.write_model(request, check)
+        if request.is_program:
+            system = load_system(Path(request.file), request.arch_path).system
+            for name, text in dbc_files(system).items():
+                write_if_changed(Path(request.folder, "models", name), text)
+
+
+def _report(first: str, *rest: str) -> None:
+    from candle_build.build import report_files
+    from candle_build.build.cmake import checks
+    from candle_build.project import load_system
+
+    folder = Path(first).parent.parent
+    report_files.remove_reports(folder)
+    subjects = []
+    for request in map(read_request, (first, *rest)):
+        subject = checks.decide(request)
+        if request.is_program:
+            compiled = load_system(Path(request.file), request.arch_path)
+            nodes = (name for name in request.measured_nodes if name in compiled.system.nodes)
+            memory = report_files.memory_use(compiled.system, nodes, Path(request.folder))
+            subject = replace(subject, compiled=compiled, memory=memory)
+        subjects.append(subject)
+    report_files.write_reports(subjects, folder)
+
+
+_STEPS: dict[str, Callable[..., int | None]] = {
+    "dir": lambda: print(PACKAGE_FOLDER.as_posix()),
+    "toolchain": lambda: print(TOOLCHAIN_FILE.as_posix()),
+    "configure": _configure,
+    "convert": _convert,
+    "list": _list,
+    "test": _test,
+    "verify": _verify,
+    "models": _models,
+    "report": _report,
+}

@@ -1,0 +1,47 @@
+"""Results as JUnit XML: a suite for each file, and a case for each property."""
+
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from candle_build.checker.results import Result, Verdict
+from candle_build.report import terminal
+from candle_build.report.subject import Subject, fit_for_markup
+
+# CI shows a skipped test as green, so what is undecided is an error.
+_PROBLEMS = {Verdict.VIOLATED: ("failure", "violated"), Verdict.UNKNOWN: ("error", "undecided")}
+
+
+def junit_report(subjects: Sequence[Subject]) -> str:
+    everything = [result for subject in subjects for result in subject.results]
+    root = Element("testsuites", {"name": "candle", **_counts(everything)})
+    for subject in subjects:
+        suite = SubElement(root, "testsuite", {"name": subject.name, **_counts(subject.results)})
+        if subject.plan.assumptions:
+            properties = SubElement(suite, "properties")
+            for number, assumption in enumerate(subject.plan.assumptions, 1):
+                SubElement(properties, "property", name=f"assumption {number}", value=assumption)
+        for result in subject.results:
+            _add_case(suite, subject, result)
+    indent(root)
+    text = fit_for_markup(tostring(root, encoding="unicode"))
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
+
+
+def _counts(results: Sequence[Result]) -> dict[str, str]:
+    verdicts = [result.verdict for result in results]
+    return {
+        "tests": str(len(verdicts)),
+        "failures": str(verdicts.count(Verdict.VIOLATED)),
+        "errors": str(verdicts.count(Verdict.UNKNOWN)),
+    }
+
+
+def _add_case(suite: Element, subject: Subject, result: Result) -> None:
+    case = SubElement(suite, "testcase", classname=subject.name, name=result.name)
+    if result.verdict is not Verdict.HOLDS:
+        tag, kind = _PROBLEMS[result.verdict]
+        problem = SubElement(case, tag, type=kind, message=result.reason or result.claim)
+        plan = subject.plan
+        problem.text = terminal.text_report(plan.title, [result], plan.time_unit, colour=False)
+    lines = filter(None, [result.claim, terminal.figures(result)])
+    SubElement(case, "system-out").text = "\n".join(lines)

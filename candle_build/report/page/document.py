@@ -1,0 +1,87 @@
+"""One self-contained page. It has no scripts, and loads nothing."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import jinja2
+
+from candle_build import __version__
+from candle_build.calculus.load import estimate_load
+from candle_build.checker.results import ALL_HOLD, Result, Verdict, exit_status
+from candle_build.hardware.frames import Interval
+from candle_build.language.system import Channel
+from candle_build.report import terminal
+from candle_build.report.page.architecture import draw_architecture
+from candle_build.report.page.nets import draw_net
+from candle_build.report.page.timeline import draw_timeline
+from candle_build.report.subject import Subject, fit_for_markup, tally
+from candle_build.report.traffic import traffic_on
+
+_MOST_LISTED_EVENTS = 2000
+
+
+def html_report(subjects: Sequence[Subject]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        undefined=jinja2.StrictUndefined,
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(percent=_percent, span=_span, grouped="{:,}".format)
+    environment.globals.update(
+        draw_architecture=draw_architecture,
+        draw_net=draw_net,
+        draw_timeline=draw_timeline,
+        estimate_load=estimate_load,
+        figures=terminal.figures,
+        frame_time=_frame_time,
+        lanes_of=_lanes_of,
+        most_listed_events=_MOST_LISTED_EVENTS,
+        overall=_overall,
+        tally=tally,
+        traffic_on=traffic_on,
+        used_share=_used_share,
+    )
+    page = environment.get_template("page.html.j2").render(subjects=subjects, version=__version__)
+    return fit_for_markup(page)
+
+
+def _overall(subjects: Sequence[Subject]) -> str:
+    results = [result for subject in subjects for result in subject.results]
+    if any(result.verdict is Verdict.VIOLATED for result in results):
+        return Verdict.VIOLATED.value
+    return Verdict.HOLDS.value if exit_status(results) == ALL_HOLD else Verdict.UNKNOWN.value
+
+
+def _used_share(result: Result) -> float | None:
+    """How much of its deadline, or of its buffers, the worst case takes."""
+    for used, allowed in ((result.worst_us, result.deadline_us), (result.value, result.bound)):
+        if used is not None and allowed:
+            return used / allowed
+    return None
+
+
+def _lanes_of(subject: Subject) -> list[str]:
+    if subject.compiled is None:
+        return []
+    system = subject.compiled.system
+    buses = (name for name, channel in system.channels.items() if not channel.is_local)
+    return [*system.nodes, *(f"bus {name}" for name in buses)]
+
+
+def _frame_time(channel: Channel, message: str) -> Interval:
+    timing = channel.timing(message)
+    before, after = timing.until_accepted, timing.until_free
+    return Interval(before.low + after.low, before.high + after.high)
+
+
+def _span(interval: Interval) -> str:
+    return f"{interval.low} to {interval.high}"
+
+
+def _percent(share: float) -> str:
+    """Rounded up, so that a limit that is only just passed does not read 100 %."""
+    return f"{math.ceil(round(share * 1000, 6)) / 10:g} %" if math.isfinite(share) else "no bound"

@@ -1,0 +1,47 @@
+"""What a report is about."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from candle_build.checker.results import Result, Verdict
+from candle_build.plans.plan import Plan
+
+if TYPE_CHECKING:
+    from candle_build.calculus.net import CompiledSystem
+
+_NOT_MARKUP = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True, slots=True)
+class MemoryUse:
+    flash_bytes: int
+    static_ram_bytes: int
+    stack_bytes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Subject:
+    """One file's results. Only a CANDLE program has a system, and only a built one has images."""
+
+    name: str
+    plan: Plan
+    results: Sequence[Result]
+    compiled: "CompiledSystem | None" = None
+    memory: Mapping[str, MemoryUse] = field(default_factory=dict)  # by node
+
+
+def tally(subjects: Iterable[Subject]) -> str:
+    """Such as "1 violated, 6 hold"."""
+    counts = Counter(result.verdict for subject in subjects for result in subject.results)
+    holding = "holds" if counts[Verdict.HOLDS] == 1 else "hold"
+    words = {Verdict.VIOLATED: "violated", Verdict.UNKNOWN: "undecided", Verdict.HOLDS: holding}
+    parts = [f"{counts[verdict]} {word}" for verdict, word in words.items() if counts[verdict]]
+    return ", ".join(parts) or "nothing was checked"
+
+
+def fit_for_markup(text: str) -> str:
+    """Replaces the characters that XML and HTML cannot hold, even escaped."""
+    return _NOT_MARKUP.sub("\ufffd", text)

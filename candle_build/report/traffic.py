@@ -1,0 +1,34 @@
+"""Who sends each message of a channel, and who receives it."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from candle_build.language import syntax
+from candle_build.language.system import Channel, Message, System
+
+
+@dataclass(frozen=True, slots=True)
+class Traffic:
+    message: Message
+    senders: tuple[str, ...]  # nodes
+    receivers: tuple[str, ...]
+    variables: tuple[str, ...]  # that it is sent from
+
+
+def traffic_on(system: System, channel: Channel) -> list[Traffic]:
+    """In order of priority."""
+    uses: defaultdict[str, list[tuple[str, syntax.Transfer]]] = defaultdict(list)
+    for process in system.processes.values():
+        for statement in syntax.walk(process.body):
+            if isinstance(statement, syntax.Transfer) and statement.channel.text == channel.name:
+                uses[statement.message.text].append((process.node, statement))
+    return [_traffic(message, uses[message.name]) for message in channel.by_priority()]
+
+
+def _traffic(message: Message, uses: list[tuple[str, syntax.Transfer]]) -> Traffic:
+    return Traffic(
+        message,
+        tuple(dict.fromkeys(node for node, use in uses if use.sends)),
+        tuple(dict.fromkeys(node for node, use in uses if not use.sends)),
+        tuple(dict.fromkeys(use.variable.text for _, use in uses if use.sends and use.variable)),
+    )

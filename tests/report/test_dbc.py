@@ -1,0 +1,56 @@
+import re
+
+import cantools
+import pytest
+
+from tests.support import ROOT, architecture, candle, write_system
+
+LONG = "a_name_that_is_longer_than_a_dbc_file_allows"
+
+
+def databases(program, folder):
+    assert candle("generate", program, "-o", folder)[0] == 0
+    return {file.stem: cantools.database.load_file(file) for file in folder.glob("models/*.dbc")}
+
+
+def test_each_bus_has_a_file_with_its_nodes_rate_and_frames(tmp_path):
+    buses = databases(ROOT / "examples/gateway/gateway.candle", tmp_path)
+    assert buses.keys() == {"powertrain", "body"}
+    body = buses["body"]
+    assert [node.name for node in body.nodes] == ["gateway", "dashboard"]
+    assert [(bus.name, bus.baudrate) for bus in body.buses] == [("body", 250_000)]
+    summary = body.get_message_by_name("SUMMARY")
+    assert (summary.frame_id, summary.is_extended_frame) == (0x18FF2000, True)
+    assert (summary.senders, summary.receivers) == (["gateway"], {"dashboard"})
+    assert summary.decode(b"\x01\x02\x03\xff") == {"summary": 0xFF030201}
+    assert not buses["powertrain"].get_message_by_name("SPEED").is_extended_frame
+
+
+@pytest.mark.parametrize("length", range(9))
+def test_every_length_decodes_even_if_nobody_sends_it(tmp_path, length):
+    arch = architecture("a: P", messages=f"A:1, B:{length}")
+    program = write_system(tmp_path, "P where P = every 9ms do snd(k, A) end every", arch)
+    decoded = databases(program, tmp_path / "out")["k"].decode_message(1, b"\xff" * length)
+    assert decoded == ({"B": 256**length - 1} if length else {})
+
+
+def test_keywords_and_long_names_come_back_as_they_were_written(tmp_path):
+    names = [
+        "BO_",
+        "VERSION",
+        "VERSION_2",
+        "FILTER",
+        "VECTOR__INDEPENDENT_SIG_MSG",
+        LONG,
+        LONG + "2",
+    ]
+    sends = "; ".join(f"snd(k, {name}, {name}); elapse(2ms)" for name in names)
+    text = f"P | Q where P = loop do {sends} end loop Q = loop do rcv(k, BO_) end loop"
+    arch = architecture("SG_: P; Vector__XXX: Q", messages=", ".join(f"{n}:1" for n in names))
+    bus = databases(write_system(tmp_path, text, arch), tmp_path / "out")["k"]
+    assert [node.name for node in bus.nodes] == ["SG_", "Vector__XXX"]
+    assert [(m.name, m.signals[0].name, m.senders) for m in bus.messages] == [
+        (name, name, ["SG_"]) for name in names
+    ]
+    unquoted = re.sub('".*"', "", (tmp_path / "out/models/k.dbc").read_text())
+    assert max(map(len, re.findall(r"\w+", unquoted))) <= 32
