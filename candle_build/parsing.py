@@ -16,6 +16,7 @@ from candle_build.files import cache_folder
 Node = Tree[Any]
 
 MAX_NESTING = 300
+MAX_CHARACTERS = 2_000_000
 _FRAMES_PER_LEVEL = 20
 _MOST_EXPECTED_TOKENS = 6
 _TOKEN_WORDS = {
@@ -47,6 +48,8 @@ class Grammar:
     ) -> Node:
         """`locate` maps a line and column of `source` to the place that the user sees."""
         locate = locate or source.at
+        if len(source.text) > MAX_CHARACTERS:
+            raise input_error(locate(1, 1), f"this is over {MAX_CHARACTERS} characters long")
         with _building:
             parser = _parser(*self._options)
         try:

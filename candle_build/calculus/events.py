@@ -29,7 +29,7 @@ def processes_concerned(event: Event, nets: Iterable[Net]) -> list[str]:
     return [
         net.process
         for net in nets
-        if any(concerns(event, net.process, t.action) for t in net.transitions)
+        if event.name in net.names and any(concerns(event, net.process, a) for a in net.actions)
     ]
 
 
@@ -60,7 +60,8 @@ def check_event(
     def undeclared(kind: str, name: str, known: Iterable[str]) -> None:
         findings.error(event.at, f"undeclared {kind} '{name}'", did_you_mean(name, known))
 
-    steps = [(net, t) for net in nets.values() for t in net.transitions]
+    steps = [(net, t) for net in nets.values() if event.name in net.names for t in net.transitions]
+    all_actions = (action for net in nets.values() for action in net.actions)
     named = [(net, t) for net, t in steps if concerns(event, net.process, t.action)]
     if event.kind == "condition":
         findings.error(event.at, "a condition needs a plant", "use a 'query' property instead")
@@ -76,11 +77,11 @@ def check_event(
             message = f"no case has an arm that takes {event.value} from '{event.name}'"
             findings.error(event.at, message, f"write just '{event.name}' for any result")
     elif event.kind == "exit":
-        raised = {t.action.exception for _, t in steps if isinstance(t.action, actions.Raise)}
+        raised = {a.exception for a in all_actions if isinstance(a, actions.Raise)}
         message = f"{event.process or 'the program'} has no 'exit {event.name}'"
         findings.error(event.at, message, did_you_mean(event.name, raised - {event.name}))
     elif event.channel is None:
-        called = {t.action.function for _, t in steps if isinstance(t.action, actions.Call)}
+        called = {a.function for a in all_actions if isinstance(a, actions.Call)}
         message = f"{event.process or 'the program'} has no computation '{event.name}'"
         findings.error(event.at, message, did_you_mean(event.name, called - {event.name}))
     else:

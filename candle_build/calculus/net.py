@@ -15,8 +15,9 @@ The net of a CANDLE process has three further properties, which firmware and tic
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
-from candle_build.calculus.actions import Action
+from candle_build.calculus.actions import Action, Call, Raise, Receive, Send
 from candle_build.diagnostics import Diagnostic, Position
 from candle_build.hardware.frames import Interval
 from candle_build.language.system import System
@@ -36,14 +37,38 @@ class Transition:
         return (marking - self.vulnerable - {self.place}).union(self.targets)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Net:
     process: str
     transitions: tuple[Transition, ...]  # indexed by place
     initial: tuple[int, ...]
 
+    @cached_property
+    def actions(self) -> frozenset[Action]:
+        return frozenset(transition.action for transition in self.transitions)
 
-@dataclass(frozen=True, slots=True)
+    @cached_property
+    def sends(self) -> frozenset[tuple[str, str]]:
+        """The channel and name of each message that it sends."""
+        return frozenset((a.channel, a.message) for a in self.actions if isinstance(a, Send))
+
+    @cached_property
+    def receives(self) -> frozenset[tuple[str, str]]:
+        return frozenset((a.channel, a.message) for a in self.actions if isinstance(a, Receive))
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """Of its messages, functions and exceptions."""
+        messages = (message for _, message in self.sends | self.receives)
+        functions = (action.function for action in self.actions if isinstance(action, Call))
+        exceptions = (action.exception for action in self.actions if isinstance(action, Raise))
+        return frozenset((*messages, *functions, *exceptions))
+
+    def has(self, kind: type[Action]) -> bool:
+        return any(isinstance(action, kind) for action in self.actions)
+
+
+@dataclass(frozen=True)
 class CompiledSystem:
     """Everything that firmware and models are made from."""
 
@@ -53,5 +78,11 @@ class CompiledSystem:
 
     def nets_on(self, node: str) -> list[Net]:
         """The nets of a node, in the order of the system line."""
-        processes = self.system.processes
-        return [net for net in self.nets.values() if processes[net.process].node == node]
+        return self._nets_by_node[node]
+
+    @cached_property
+    def _nets_by_node(self) -> dict[str, list[Net]]:
+        by_node: dict[str, list[Net]] = {node: [] for node in self.system.nodes}
+        for net in self.nets.values():
+            by_node[self.system.processes[net.process].node].append(net)
+        return by_node

@@ -16,7 +16,7 @@ from candle_build.calculus.terms import (
 )
 from candle_build.diagnostics import Position, did_you_mean, input_error
 
-MAX_PLACES = 50_000
+MAX_PLACES, MAX_UNMARKINGS = 50_000, 5_000_000
 
 
 def build_net(process: str, term: Term, equations: Mapping[str, Term] | None = None) -> Net:
@@ -63,10 +63,14 @@ class _Builder:
     def net(self, process: str, term: Term) -> Net:
         whole = self._closed(term, _Scope(None, {}))
         vulnerable: list[set[int]] = [set() for _ in self._steps]
+        unmarkings = 0
         for killers, victims in self._kills:
             places = victims if isinstance(victims, range) else _resolve(victims)
             for killer in _resolve(killers):
                 vulnerable[killer].update(places)
+                if (unmarkings := unmarkings + len(places)) > MAX_UNMARKINGS:
+                    message = "this process has too many arms that can interrupt too much"
+                    raise input_error(self._steps[killer].at, message)
         transitions = tuple(
             Transition(
                 place,
@@ -124,6 +128,8 @@ class _Builder:
         return _Fragment([place], [] if isinstance(step.action, actions.Idle) else [place])
 
     def _choice(self, arms: list[_Fragment]) -> _Fragment:
+        if len(arms) ** 2 > MAX_UNMARKINGS:
+            raise input_error(self._steps[-1].at, "this choice has too many arms")
         for arm in arms:
             rivals = [start for other in arms if other is not arm for start in other.starts]
             self._kills.append((arm.starts, rivals))

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from candle_build.diagnostics import Findings, Position, did_you_mean
+from candle_build.diagnostics import Findings, Position, did_you_mean, input_error
 from candle_build.language import syntax
 from candle_build.language.syntax import Block, Name, Number, Value
 
+MAX_PROCESSES, MAX_STATEMENTS, MAX_ARMS = 1500, 200_000, 256
 MAX_DELAY_US = 24 * 3600 * 1_000_000
 _C_INT_RANGE = range(-(2**31), 2**31)
 
@@ -35,6 +36,7 @@ def instantiate(
 ) -> dict[str, ProcessInstance]:
     """Several unnamed instances of `Wheel` are called `Wheel_0`, `Wheel_1` and so on."""
     definitions = _by_name(program.definitions, "process", findings)
+    _limit_size(program, definitions)
     unnamed = Counter(i.definition.text for i in program.instances if i.arguments and not i.alias)
     numbered: Counter[str] = Counter()
     processes: dict[str, ProcessInstance] = {}
@@ -62,6 +64,28 @@ def instantiate(
         if name not in running:
             findings.warn(definition.name.at, f"process '{name}' is not on the system line")
     return processes
+
+
+def _limit_size(program: syntax.Program, definitions: Mapping[str, syntax.Definition]) -> None:
+    """Parameters let a short file stand for a vast system, so this comes before anything else."""
+    sizes = {}
+    for name, definition in definitions.items():
+        statements = list(syntax.walk(definition.body))
+        sizes[name] = len(statements)
+        for statement in statements:
+            arms = (
+                statement.handlers
+                if isinstance(statement, syntax.Trap)
+                else getattr(statement, "arms", ())
+            )
+            if len(arms) > MAX_ARMS:
+                raise input_error(statement.at, f"a statement has at most {MAX_ARMS} arms")
+    total = 0
+    for count, instance in enumerate(program.instances, 1):
+        total += sizes.get(instance.definition.text, 0)
+        if count > MAX_PROCESSES or total > MAX_STATEMENTS:
+            limits = f"{MAX_PROCESSES} processes, with {MAX_STATEMENTS} statements in all"
+            raise input_error(instance.definition.at, f"a system has at most {limits}")
 
 
 def _by_name(items: Iterable[_Named], kind: str, findings: Findings) -> dict[str, _Named]:

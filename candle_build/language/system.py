@@ -124,6 +124,3 @@ class System:
 
     def declares_times(self, node: Node) -> bool:
         return not self.execution_times.keys().isdisjoint(node.functions)
-
-    def node_of(self, process: str) -> Node:
-        return self.nodes[self.processes[process].node]

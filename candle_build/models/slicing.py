@@ -9,6 +9,7 @@ from candle_build.calculus.events import processes_concerned
 from candle_build.calculus.net import Net
 from candle_build.language.properties import Buffers, Claim, DeadlockFree, RawQuery, events_of
 
+_MOST_TRIED = 20
 _WAITING = (actions.Receive, actions.Idle, actions.Catch, actions.Predicate)
 
 
@@ -17,16 +18,6 @@ class Slice:
     processes: frozenset[str]
     nodes: frozenset[str]
     buses: frozenset[str]
-
-
-def messages(net: Net, kind: type[actions.Send | actions.Receive]) -> set[tuple[str, str]]:
-    """The channel and name of each message that a process sends, or receives."""
-    found = (t.action for t in net.transitions)
-    return {(action.channel, action.message) for action in found if isinstance(action, kind)}
-
-
-def has(net: Net, kind: type[actions.Action]) -> bool:
-    return any(isinstance(transition.action, kind) for transition in net.transitions)
 
 
 class Influence:
@@ -43,8 +34,10 @@ class Influence:
         self._nets, self._homes = nets, homes
         self._buses, self._contended = frozenset(buses), frozenset(contended_nodes)
         self._senders: dict[tuple[str, str | None], list[str]] = {}
+        self._on: dict[str, list[Net]] = {}
         for net in nets.values():
-            for key in messages(net, actions.Send):
+            self._on.setdefault(homes[net.process], []).append(net)
+            for key in net.sends:
                 self._senders.setdefault(self._source(*key), []).append(net.process)
 
     def whole(self) -> Slice:
@@ -64,15 +57,18 @@ class Influence:
             return self.whole()
         if isinstance(claim, DeadlockFree):
             if tireless := [net.process for net in nets if _never_waits(net)]:
-                slices = (self.closure([process], []) for process in tireless)
+                slices = (self.closure([process], []) for process in tireless[:_MOST_TRIED])
                 return min(slices, key=lambda part: len(part.processes))
             active = [net.process for net in nets if not _only_listens(net)]
             return self.closure(active or self._nets, self._buses)
         if isinstance(claim, Buffers):
-            kind = actions.Send if claim.direction == "tx" else actions.Receive
-            part = self.closure(
-                [], {k for net in self._on(claim.node) for k, _ in messages(net, kind)}
-            )
+            own = self._on[claim.node]
+            used = {
+                k
+                for net in own
+                for k, _ in (net.sends if claim.direction == "tx" else net.receives)
+            }
+            part = self.closure([], used)
             return Slice(part.processes, part.nodes | {claim.node}, part.buses)
 
         processes, channels = [], []
@@ -82,14 +78,11 @@ class Influence:
                 channels.append(event.channel)
             if event.kind == "missed":  # only if no other process of the node takes the frame
                 neighbours = [
-                    net for process in processes for net in self._on(self._homes[process])
+                    net for process in processes for net in self._on[self._homes[process]]
                 ]
                 key = (event.channel, event.name)
-                processes += [n.process for n in neighbours if key in messages(n, actions.Receive)]
+                processes += [n.process for n in neighbours if key in n.receives]
         return self.closure(processes, channels)
-
-    def _on(self, node: str) -> list[Net]:
-        return [net for name, net in self._nets.items() if self._homes[name] == node]
 
     def _source(self, channel: str, message: str) -> tuple[str, str | None]:
         # On a bus any frame can delay any other.
@@ -104,12 +97,12 @@ class Influence:
             if (process := pending.pop()) in kept:
                 continue
             kept.add(process)
-            for key in messages(self._nets[process], actions.Receive):
+            for key in self._nets[process].receives:
                 if (source := self._source(*key)) not in sources:
                     sources.add(source)
                     pending += self._senders.get(source, [])
             if (node := self._homes[process]) in self._contended and node not in nodes:
-                pending += (net.process for net in self._on(node) if has(net, actions.Call))
+                pending += (net.process for net in self._on[node] if net.has(actions.Call))
             nodes.add(node)
         return Slice(frozenset(kept), frozenset(nodes), self._buses & {name for name, _ in sources})
 
@@ -138,7 +131,7 @@ def _never_waits(net: Net) -> bool:
 
 def _only_listens(net: Net) -> bool:
     """Does the process send nothing, and come to rest once frames stop?"""
-    if has(net, actions.Send):
+    if net.has(actions.Send):
         return False
     unprompted = {
         t.place: t.targets for t in net.transitions if not isinstance(t.action, actions.Receive)

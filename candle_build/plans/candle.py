@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +15,7 @@ from candle_build.project import load_system
 
 if TYPE_CHECKING:
     from candle_build.models.goals import Model
+    from candle_build.models.slicing import Influence
     from candle_build.models.tick.plant import PlantModel
 
 _ASSUMPTIONS = (
@@ -53,7 +53,7 @@ def plan_for(compiled: CompiledSystem, path: Path, options: Options) -> Plan:
         plant = plants.load_plant(compiled, system.plant, findings)
     is_the_plants = plant.has_event if plant else lambda event: False
     properties.check_names(claimed, compiled.nets, messages, system.nodes, findings, is_the_plants)
-    model = partial(_tick_model, compiled, options.reductions, plant)
+    model = _TickModels(compiled, options.reductions, plant)
     checks = properties.checks_of([*claimed, *buffer_checks(system)], model, findings)
     anchors = properties.step_anchors(compiled.nets)
     anchors |= {f"node {name}": node.at for name, node in system.nodes.items()}
@@ -74,12 +74,19 @@ def buffer_checks(system: System) -> Iterator[Property]:
             yield Property(f"{AUTOMATIC_PREFIX}{direction}.{name}", claim, node.at)
 
 
-def _tick_model(
-    compiled: CompiledSystem, reduced: bool, plant: "PlantModel | None", claim: Claim
-) -> "Model":
-    from candle_build.models.tick.context import NO_REDUCTIONS, Reductions
-    from candle_build.models.tick.model import tick_model
+class _TickModels:
+    """Makes each property's model. Nothing that takes time is done, or imported, before that."""
 
-    # The board's buffers must be enough whatever the world does.
-    world = None if isinstance(claim, Buffers) and claim.each_controller else plant
-    return tick_model(compiled, claim, Reductions() if reduced else NO_REDUCTIONS, world)
+    def __init__(self, compiled: CompiledSystem, reduced: bool, plant: "PlantModel | None") -> None:
+        self._compiled, self._reduced, self._plant = compiled, reduced, plant
+        self._influence: Influence | None = None
+
+    def __call__(self, claim: Claim) -> "Model":
+        from candle_build.models.tick.context import NO_REDUCTIONS, Reductions
+        from candle_build.models.tick.model import influence_in, tick_model
+
+        self._influence = self._influence or influence_in(self._compiled)
+        reductions = Reductions() if self._reduced else NO_REDUCTIONS
+        # The board's buffers must be enough whatever the world does.
+        plant = None if isinstance(claim, Buffers) and claim.each_controller else self._plant
+        return tick_model(self._compiled, claim, reductions, plant, self._influence)

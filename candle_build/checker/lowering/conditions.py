@@ -8,6 +8,7 @@ from candle_build.automata.expressions import MIRRORED, OPPOSITE
 from candle_build.checker.lowering import places
 from candle_build.checker.lowering.assembler import Label
 from candle_build.checker.lowering.expressions import Expressions
+from candle_build.checker.lowering.layouts import domain_of
 from candle_build.checker.lowering.symbols import Place, Scalar, Scope, Value, kind_of
 from candle_build.checker.native import core
 
@@ -121,7 +122,7 @@ class Conditions:
             case x.Call():  # a clock can be passed to a function, but not read there
                 return False
             case x.Quantified(_, variable, domain, body):
-                first = self._expressions.domain(domain, scope)[0]
+                first = domain_of(self._expressions, domain, scope)[0]
                 bound = {variable: self._expressions.constant_place(variable, first)}
                 return self.reads_clocks(body, Scope(scope, dict(bound)))
             case _:

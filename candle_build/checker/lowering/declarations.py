@@ -5,6 +5,7 @@ from candle_build.automata import statements as s
 from candle_build.checker.lowering import places
 from candle_build.checker.lowering.assembler import MAX_CELLS, Label, StateCell
 from candle_build.checker.lowering.expressions import Expressions
+from candle_build.checker.lowering.layouts import domain_of, layout_of
 from candle_build.checker.lowering.symbols import (
     INT32_MAX,
     INT32_MIN,
@@ -60,7 +61,7 @@ class Declarations:
         self._code.at = item.at or self._code.at
         symbol: Symbol
         if isinstance(item, s.TypeDefinition):
-            symbol = TypeName(self._expressions.layout(item.type, scope))
+            symbol = TypeName(layout_of(self._expressions, item.type, scope))
         elif isinstance(item, s.Function):
             symbol = _FunctionBody(self, self._expressions).compile(item, scope)
         else:
@@ -70,7 +71,7 @@ class Declarations:
         self.define(scope, item.name, symbol)
 
     def layout(self, type_: x.Type, constant: bool, scope: Scope) -> Layout:
-        layout = self._expressions.layout(type_, scope)
+        layout = layout_of(self._expressions, type_, scope)
         return _widened(layout) if constant else layout
 
     def variable(
@@ -164,7 +165,7 @@ class _FunctionBody:
     def compile(self, function: s.Function, outer: Scope) -> Routine:
         code, expressions = self._code, self._expressions
         if function.result != x.VOID:
-            layout = expressions.layout(function.result, outer)
+            layout = layout_of(expressions, function.result, outer)
             self._result = expressions.local(f"{function.name}()", layout)
         scope = Scope(outer)
         formals = tuple((p, self._parameter(p, scope)) for p in function.parameters)
@@ -224,7 +225,7 @@ class _FunctionBody:
             case s.Loop():
                 self._loop(statement, scope)
             case s.ForEach(variable, domain, body):
-                values = expressions.domain(domain, scope)
+                values = domain_of(expressions, domain, scope)
                 expressions.loop(variable, values, scope, lambda inner: self._block(body, inner))
             case s.TypeDefinition():
                 self._declarations.declare(statement, scope)

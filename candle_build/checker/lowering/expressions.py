@@ -7,34 +7,28 @@ from candle_build.automata.expressions import MIRRORED, OPPOSITE
 from candle_build.checker.lowering import places
 from candle_build.checker.lowering.arithmetic import JUMPS, combine, copy_of
 from candle_build.checker.lowering.assembler import MAX_CELLS, Assembler, Label
+from candle_build.checker.lowering.calls import call
+from candle_build.checker.lowering.layouts import domain_of
 from candle_build.checker.lowering.symbols import (
-    BOOL,
     INT32_MAX,
     INT32_MIN,
-    PLAIN_INT,
     Array,
     Layout,
     Place,
     ProcessSet,
     ProcessSymbol,
-    Routine,
     Scalar,
     Scope,
     Struct,
     Symbol,
-    TypeName,
     Value,
     kind_of,
     leaves,
-    size_of,
 )
 from candle_build.checker.native import core
 from candle_build.diagnostics import did_you_mean
 
 Op = core.Op
-
-_BASIC_LAYOUTS = {"int": PLAIN_INT, "bool": BOOL, "clock": Scalar("clock"), "void": Scalar("void")}
-_INTEGER_FUNCTIONS = {"abs": lambda a: a.at_least(x.Unary("-", a))}
 
 
 def has_effects(node: x.Expression) -> bool:
@@ -53,48 +47,6 @@ class Expressions:
         if symbol is None:
             raise self.code.error(f"undeclared name '{name}'", did_you_mean(name, scope.names()))
         return symbol
-
-    def layout(self, type_: x.Type, scope: Scope) -> Layout:
-        code = self.code
-        match type_:
-            case x.BasicType(name, at):
-                code.at = at or code.at
-                if name in _BASIC_LAYOUTS:
-                    return _BASIC_LAYOUTS[name]
-                if isinstance(symbol := self.symbol(name, scope), TypeName):
-                    return symbol.layout
-                raise code.error(f"'{name}' is not a type")
-            case x.RangeType(low, high):
-                bounds = self.constant(low, scope), self.constant(high, scope)
-                if bounds[0] > bounds[1]:
-                    raise code.error("the range {} .. {} is empty".format(*bounds))
-                return Scalar("int", *bounds)
-            case x.ChannelType(urgent, broadcast):
-                return Scalar("chan", urgent=urgent, broadcast=broadcast)
-            case x.StructType(fields):
-                struct = Struct(tuple((name, self.layout(t, scope)) for name, t in fields))
-                if any(kind_of(part) != "data" for _, part in struct.fields):
-                    raise code.error("clocks and channels in a struct are not supported")
-                return struct
-            case x.ArrayType(element, size):
-                indices = self._indices(size, scope)
-                array = Array(self.layout(element, scope), indices.start, len(indices))
-                if not 1 <= size_of(array) <= MAX_CELLS:
-                    raise code.error(f"an array holds 1 to {MAX_CELLS} values")
-                return array
-
-    def _indices(self, size: x.Expression | x.Type, scope: Scope) -> range:
-        if isinstance(size, x.Name) and isinstance(scope.find(size.name), TypeName):
-            size = x.BasicType(size.name, size.at)
-        if isinstance(size, x.Expression):
-            return range(self.constant(size, scope))
-        return self.domain(size, scope)
-
-    def domain(self, type_: x.Type, scope: Scope) -> range:
-        layout = self.layout(type_, scope)
-        if not isinstance(layout, Scalar) or layout.kind not in ("int", "bool"):
-            raise self.code.error("a range of integers is needed here")
-        return range(layout.low, layout.high + 1)
 
     def constant(self, node: x.Expression, scope: Scope) -> int:
         number = self.try_constant(node, scope)
@@ -153,7 +105,7 @@ class Expressions:
                 code.at = node.at or code.at
                 symbol = self.member(process, name)
             case x.Call():
-                result = self.call(node, scope)
+                result = call(self, node, scope)
                 if result is None:
                     raise code.error(f"'{node.function}' returns nothing")
                 return result
@@ -170,8 +122,8 @@ class Expressions:
             if test := self.location_test(node, scope):
                 cell = Value(test[0].location_cell, 0, len(test[0].locations) - 1)
                 return combine(self.code, "==", cell, self.code.constant(test[1]))
-            if isinstance(node, x.Call) and self._is_builtin(node, scope):
-                return self._builtin(node, scope)
+            if isinstance(node, x.Call) and self._is_abs(node, scope):
+                return self._abs(node, scope)
             place = self.place(node, scope)
             return places.load(self.code, place) if isinstance(place.layout, Scalar) else place
         return self.value(node, scope)
@@ -303,10 +255,10 @@ class Expressions:
             for inner in self.unrolled(node, scope):  # a process is picked before the model runs
                 body(inner)
         else:
-            self.loop(node.variable, self.domain(node.domain, scope), scope, body)
+            self.loop(node.variable, domain_of(self, node.domain, scope), scope, body)
 
     def unrolled(self, node: x.Quantified, scope: Scope) -> list[Scope]:
-        domain = self.domain(node.domain, scope)
+        domain = domain_of(self, node.domain, scope)
         if len(domain) > MAX_CELLS:
             raise self.code.error(f"this quantifier has more than {MAX_CELLS} values")
         name = node.variable
@@ -329,8 +281,8 @@ class Expressions:
     def effect(self, node: x.Expression, scope: Scope) -> None:
         """Compiles an expression whose value is not used."""
         self.code.at = node.at or self.code.at
-        if isinstance(node, x.Call) and not self._is_builtin(node, scope):
-            self.call(node, scope)
+        if isinstance(node, x.Call) and not self._is_abs(node, scope):
+            call(self, node, scope)
         elif isinstance(node, x.Assignment | x.Increment):
             self._assign(node, scope, used=False)
         elif isinstance(node, x.Conditional):
@@ -348,7 +300,7 @@ class Expressions:
         code = self.code
         earlier_reads, self.read_variables = self.read_variables, set()
         target = self.place(node.target, scope)
-        self._record_write(target)
+        self.record_write(target)
         if isinstance(node, x.Increment):
             before = copy_of(code, places.load(code, target))
             after = places.store(
@@ -368,7 +320,7 @@ class Expressions:
         self.read_variables = earlier_reads
         return copy_of(code, result) if used else result
 
-    def _record_write(self, target: Place) -> None:
+    def record_write(self, target: Place) -> None:
         if target.access in ("constant", "read-only"):
             raise self.code.error(f"'{target.name}' is constant")
         self.written.add(target.access)
@@ -408,62 +360,12 @@ class Expressions:
         zeros = [min(max(0, leaf.low), leaf.high) for _, leaf in leaves(layout)]
         return Place(name, layout, self.code.scratch(zeros), access="local")
 
-    def _is_builtin(self, node: x.Call, scope: Scope) -> bool:
-        known = node.function in _INTEGER_FUNCTIONS and len(node.arguments) == 1
+    def _is_abs(self, node: x.Call, scope: Scope) -> bool:
+        known = node.function == "abs" and len(node.arguments) == 1
         return known and not node.process and scope.find(node.function) is None
 
-    def _builtin(self, node: x.Call, scope: Scope) -> Value:
-        argument = self.value(node.arguments[0], scope)
-        place = Place("", Scalar("int", argument.low, argument.high), argument.address)
-        return self.value(_INTEGER_FUNCTIONS[node.function](x.Name("a")), Scope(None, {"a": place}))
-
-    def call(self, node: x.Call, scope: Scope) -> Place | None:
-        code = self.code
-        process = node.process and self.process(node.process, scope)
-        if node.process and not process:
-            raise code.error(f"a process is needed before '.{node.function}'")
-        name = node.function
-        routine = self.member(process, name) if process else self.symbol(name, scope)
-        if not isinstance(routine, Routine):
-            raise code.error(f"'{name}' is not a function")
-        if len(node.arguments) != len(routine.parameters):
-            counts = f"{len(routine.parameters)} arguments, not {len(node.arguments)}"
-            raise code.error(f"'{name}' takes {counts}")
-
-        # An argument may call the same function, so none is passed until all are known.
-        moves: list[tuple[int, int]] = []
-        for (parameter, formal), argument in zip(routine.parameters, node.arguments, strict=True):
-            if formal.offset:
-                actual = self.referent(formal, argument, parameter.constant, scope)
-                if routine.writes_references and not parameter.constant:
-                    self._record_write(actual)
-                moves.append((formal.offset.address, places.address_of(code, actual).address))
-            else:
-                staged = self.local(formal.name, formal.layout)
-                self.initialise(staged, argument, scope)
-                moves += ((formal.base + i, staged.base + i) for i in range(size_of(formal.layout)))
-        for to, source in moves:
-            code.emit(Op.MOVE, to, source)
-        code.emit(Op.CALL, routine.start)
-        if routine.writes_state:
-            self.written.add("state")
-        if routine.result is None:
-            return None
-        result = self.local(routine.result.name, routine.result.layout)
-        for index in range(size_of(result.layout)):
-            code.emit(Op.MOVE, result.base + index, routine.result.base + index)
-        return result._replace(access="read-only")
-
-    def referent(self, formal: Place, node: x.Expression, constant: bool, scope: Scope) -> Place:
-        """What a reference parameter of a function is bound to."""
-        is_data = kind_of(formal.layout) == "data"
-        if isinstance(node, x.Name | x.Index | x.Member) or not (constant and is_data):
-            actual = self.place(node, scope)
-            # Ranges must agree, or a store through the reference would escape its check.
-            if actual.layout == formal.layout:
-                return actual
-            if not (constant and is_data):
-                raise self.code.error(f"'{actual.name}' does not have the type of '{formal.name}'")
-        staged = self.local(formal.name, formal.layout)
-        self.initialise(staged, node, scope)
-        return staged
+    def _abs(self, node: x.Call, scope: Scope) -> Value:
+        value = self.value(node.arguments[0], scope)
+        return combine(
+            self.code, ">?", value, combine(self.code, "-", self.code.constant(0), value)
+        )

@@ -11,6 +11,7 @@ from candle_build.automata.statements import ChannelPriorities, Declaration, Par
 from candle_build.checker.lowering.assembler import Assembler, StateCell
 from candle_build.checker.lowering.declarations import Declarations
 from candle_build.checker.lowering.expressions import Expressions
+from candle_build.checker.lowering.layouts import domain_of
 from candle_build.checker.lowering.processes import CompiledProcess, ProcessCompiler
 from candle_build.checker.lowering.symbols import (
     Place,
@@ -139,7 +140,7 @@ class CompiledNetwork:
         parameters = maker.definition.parameters
         if any(parameter.reference for parameter in parameters):
             raise self.code.error(f"'{name.name}' has a reference parameter, so needs arguments")
-        domains = [self.expressions.domain(p.type, maker.scope) for p in parameters]
+        domains = [domain_of(self.expressions, p.type, maker.scope) for p in parameters]
         self.code.at = name.at or self.code.at
         if len(self.processes) + prod(map(len, domains)) > MAX_PROCESSES:
             raise self.code.error(f"the system has more than {MAX_PROCESSES} processes")

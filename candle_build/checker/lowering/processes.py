@@ -10,6 +10,7 @@ from candle_build.checker.lowering.assembler import Label
 from candle_build.checker.lowering.clock_bounds import Flow, both_ways, propagate
 from candle_build.checker.lowering.conditions import ClockUse, Conditions, is_convex
 from candle_build.checker.lowering.expressions import Expressions
+from candle_build.checker.lowering.layouts import domain_of
 from candle_build.checker.lowering.symbols import Place, ProcessSymbol, Scalar, Scope, kind_of
 from candle_build.checker.native import core
 
@@ -141,7 +142,7 @@ class ProcessCompiler:
         selects = []
         combinations = 1
         for name, type_ in edge.selects:
-            domain = self._expressions.domain(type_, scope)
+            domain = domain_of(self._expressions, type_, scope)
             if (combinations := combinations * len(domain)) > MAX_SELECTIONS:
                 raise self._code.error(f"this edge selects from over {MAX_SELECTIONS} values")
             cell = self._code.scratch([0])

@@ -5,11 +5,9 @@ from typing import NamedTuple
 from candle_build.automata import expressions as x
 from candle_build.automata import statements as s
 from candle_build.automata.network import Edge, Location, Sync, Template, Urgency
-from candle_build.calculus import actions
 from candle_build.language.system import Channel, Message
 from candle_build.models.goals import Happening
 from candle_build.models.landmarks import Landmark
-from candle_build.models.slicing import messages
 from candle_build.models.tick.context import STEP, Context
 from candle_build.models.tick.inbox import Inbox
 
@@ -32,11 +30,7 @@ class Bus:
         self.name = context.name("bus", channel.name)
         self._context = context
         self._sending = context.name(channel.name, "sending")
-        senders = {
-            key: context.compiled.system.processes[net.process].node
-            for net in context.compiled.nets.values()
-            for key in messages(net, actions.Send)
-        }
+        senders = context.senders
         sent = (m for m in channel.by_priority() if (channel.name, m.name) in senders)
         self.frames = {
             message.name: Frame(

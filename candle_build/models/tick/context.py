@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from candle_build.automata import expressions as x
@@ -38,7 +39,7 @@ class Coupling(NamedTuple):
     results: tuple[tuple[int, x.Expression], ...]  # each with a guard; empty if any may come
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Context:
     compiled: CompiledSystem
     part: Slice
@@ -49,6 +50,14 @@ class Context:
     # While this trigger is unanswered, its function returns only the value that it names.
     insisted: Event | None = None
     couplings: Mapping[str, Coupling] = field(default_factory=dict)  # by function
+
+    @cached_property
+    def senders(self) -> dict[tuple[str, str], str]:
+        """The node that sends each message."""
+        nets, processes = self.compiled.nets, self.compiled.system.processes
+        return {
+            key: processes[name].node for name in self.part.processes for key in nets[name].sends
+        }
 
     def counts(self, direction: str, node: str) -> bool:
         counted = self.counted

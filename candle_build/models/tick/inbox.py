@@ -5,7 +5,6 @@ from candle_build.automata import statements as s
 from candle_build.calculus import actions
 from candle_build.language.system import Node
 from candle_build.models.goals import Happening
-from candle_build.models.slicing import messages
 from candle_build.models.tick.context import Context
 from candle_build.models.tick.marking import Marking
 
@@ -23,18 +22,15 @@ class Inbox:
         self._node = node
         self._markings = markings
         nets = context.compiled.nets_on(node.name)
-        sent = {
-            key for net in context.compiled.nets.values() for key in messages(net, actions.Send)
-        }
         self._kept_by_hardware = {
             key
             for net in nets
-            for key in messages(net, actions.Receive) & sent
+            for key in net.receives & context.senders.keys()
             if key[0] in context.part.buses
         }
-        wanted = {key for marking in markings for key in messages(marking.net, actions.Receive)}
+        wanted = {key for marking in markings for key in marking.net.receives}
         self.codes = {key: n for n, key in enumerate(sorted(wanted & self._kept_by_hardware), 1)}
-        self._own = {key for net in nets for key in messages(net, actions.Send)}
+        self._own = {key for net in nets for key in net.sends}
 
         self.up, self.frames, self.count = (
             context.name(node.name, n) for n in ("up", "inbox", "kept")
@@ -111,7 +107,7 @@ class Inbox:
 
     def tell_missed(self, key: Key) -> s.Note:
         nets = (marking.net for marking in self._markings)
-        who = ", ".join(net.process for net in nets if key in messages(net, actions.Receive))
+        who = ", ".join(net.process for net in nets if key in net.receives)
         text = f"{key[1]} is lost to {who}: not waiting for it"
         return Happening(self._node.name, None, text, self._node.at).note()
 

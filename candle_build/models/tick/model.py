@@ -28,8 +28,10 @@ def tick_model(
     claim: p.Claim,
     reductions: Reductions,
     plant: "PlantModel | None" = None,
+    influence: Influence | None = None,
 ) -> Model:
-    influence = influence_in(compiled)
+    """Give `influence` to spare working it out again for each property."""
+    influence = influence or influence_in(compiled)
     part = influence.whole()
     if reductions.drop_processes:
         part = influence.slice_for(claim, also=plant.processes if plant else ())
@@ -121,10 +123,10 @@ class TickModel:
 
     def _comment(self) -> str:
         compiled, part = self._context.compiled, self._context.part
-        left_out = ", ".join(name for name in compiled.nets if name not in part.processes)
         lines = [f"The tick model of {compiled.system.name}. Times are in microseconds."]
-        if left_out:
-            lines.append(f"Left out, as they cannot affect this property: {left_out}.")
+        if len(part.processes) < len(compiled.nets):
+            kept = ", ".join(sorted(part.processes)) or "none"
+            lines.append(f"The processes that can affect this property: {kept}.")
         return "\n".join(lines)
 
     def goal(self) -> Goal:

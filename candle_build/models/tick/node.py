@@ -11,7 +11,6 @@ from candle_build.automata import statements as s
 from candle_build.automata.network import Edge, Location, Sync, Template, Urgency
 from candle_build.calculus import actions
 from candle_build.language.system import Node
-from candle_build.models.slicing import has
 from candle_build.models.tick.bus import Bus
 from candle_build.models.tick.choices import CHOICE, OPTIONS
 from candle_build.models.tick.context import STEP, Context
@@ -48,7 +47,7 @@ class NodeModel:
         self._is_quiet = context.name(node.name, "quiet")
 
         # The timers of a process that is left out would have held the node to its phase.
-        held = any(has(net, actions.Timer) for net in nets if net.process not in kept)
+        held = any(net.has(actions.Timer) for net in nets if net.process not in kept)
         self._forgets = context.reductions.forget_phase and not held
         self._timers = [timer for m in self._markings for timer in m.of_kind(actions.Timer)]
         delays = (t.action for t, _ in self._timers if isinstance(t.action, actions.Timer))
