@@ -80,7 +80,7 @@ class Grammar:
         if not expected:
             return input_error(at, f"did not expect {found}", fix)
         if len(expected) > _MOST_EXPECTED_TOKENS:
-            expected.sort(key=lambda word: (word != "';'", not word.strip("'")[0].isalpha()))
+            expected.sort(key=lambda word: (word != "';'", not word.strip("'")[:1].isalpha()))
             expected[_MOST_EXPECTED_TOKENS:] = ["the like"]
         choices = " or ".join(filter(None, [", ".join(expected[:-1]), expected[-1]]))
         return input_error(at, f"expected {choices}, but found {found}", fix)

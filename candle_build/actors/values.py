@@ -161,7 +161,7 @@ def kind_of(setting: Setting) -> str:
 
 
 def is_blank(setting: Setting) -> bool:
-    return kind_of(setting) == "scalar" and not setting.verbatim("text")
+    return setting.node.tag.endswith(":null") and setting.node.value == ""
 
 
 def required(entries: dict[str, Setting], key: str, owner: Setting) -> Setting:

@@ -48,7 +48,7 @@ def labelled_actors(system: System) -> Labelled:
     scope = Scope(system.constants, {slot.path: slot for slot in slots}, deadlocked=x.Deadlock())
 
     def translate(formula: x.Expression) -> x.Expression:
-        resolved, _ = Resolver(scope, formula.at or system.actors[0].at).typed(formula)
+        resolved = Resolver(scope, formula.at or system.actors[0].at).number(formula)
         named = store.expression(resolved)
         return x.substitute(named, lambda part: deadlocked if part == x.Deadlock() else None)
 

@@ -59,7 +59,6 @@ class TaskCode:
         self._watched = watched
         self._scratch = scratch
         self._names = TaskNames(number)
-        self._told = {name: name for name in program.cells if name in r.VISIBLE}
 
     def state(self) -> list[s.Declaration]:
         names = self._names
@@ -92,7 +91,9 @@ class TaskCode:
             sampled = operand in r.INPUTS and operand not in self._watched
             return next(chosen) if sampled else x.Name(operand)
 
-        yield self._note(step, step.text, step.events, self._told)
+        # A cell that is forgotten at once would seem to have been set to 0.
+        kept = (w.cell for w in step.writes if step.next in self._scratch.get(w.cell, [step.next]))
+        yield self._note(step, step.text, step.events, {c: c for c in kept if c in r.VISIBLE})
         for write in step.writes:
             yield from self._write(step, write, value(write.source))
         if step.wait is not None:
