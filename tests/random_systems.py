@@ -8,6 +8,7 @@ from candle_build.project import load_system
 from tests.support import write_system
 
 SCHEDULERS = ("COOPERATIVE", "ROUND_ROBIN", "HYBRID", "FIXED_PRIORITY")
+_MOST_TRIES = 1000
 GATEWAY_BOARDS = ("stm32f405", "lpc2378")
 
 
@@ -84,7 +85,9 @@ class _Writer:
                 arms = f"when {self.transfer(False, process, node)} => {inner()} "
                 arms += f"timeout {self.elapse()} => {inner()}"
                 if self.vary(False, True):
-                    last = self.vary(inner(), "idle")
+                    known = len(self.events)
+                    if (last := self.vary(inner(), "idle")) == "idle":
+                        del self.events[known:]
                     arms = f"when {self.transfer(False, process, node)} => {last} {arms}"
                 return f"select {arms} {f'in {inner()}' if kind == 'select in' else ''} end select"
             case "trap":
@@ -150,12 +153,14 @@ def random_system(folder, seed, most_nodes=3, depth=2, boards=("stm32f103",), va
     `varied` ones also have gateways, different ticks, payloads, and more arms in a `select`.
     """
     random = Random(seed)
-    while True:
+    for _ in range(_MOST_TRIES):
         writer = _Writer(random, most_nodes, depth, boards, varied)
         path = write_system(folder, writer.program(), writer.architecture())
         try:
             compiled = load_system(path)
-        except InputError:
+        except InputError as error:
+            refusal = error
             continue
         if writer.events:
             return RandomSystem(path, compiled, writer.events)
+    raise refusal

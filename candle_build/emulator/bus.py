@@ -64,7 +64,7 @@ class Bus:
         for loser in (c for c in rivals if c is not self._sender):
             loser.lose_arbitration()
         self._frame = self._sender.start_sending()
-        self._receivers = [c for c in present if c is not self._sender]
+        self._receivers = [c for c in present if c.RECEIVES and c is not self._sender]
         self._after(bits_before_acknowledgement(self._frame), self._acknowledge)
 
     def _acknowledge(self) -> None:

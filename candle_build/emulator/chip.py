@@ -22,6 +22,7 @@ UNTOUCHED = 0xA5  # RAM at power-up
 ARGUMENTS = (arm.UC_ARM_REG_R0, arm.UC_ARM_REG_R1, arm.UC_ARM_REG_R2, arm.UC_ARM_REG_R3)
 
 _PAGE = 0x1000
+_TRANSLATION_BYTES = 16 << 20  # unicorn would reserve a gigabyte for each chip
 _WORD = 0xFFFFFFFF
 _MOST_FUTILE_SLEEPS = 3
 # A loop that does nothing but read the tick timer is hurried on by this much in each round.
@@ -72,6 +73,7 @@ class Chip:
 
         self._cpu: Any = unicorn.Uc(unicorn.UC_ARCH_ARM, mode)
         self._cpu.ctl_set_cpu_model(model)
+        self._cpu.ctl_set_tcg_buffer_size(_TRANSLATION_BYTES)
         self._cpu.ctl_exits_enabled(True)
         self._arguments = RegisterGroup(self._cpu, *ARGUMENTS)
         self._stack_pointer = RegisterGroup(self._cpu, arm.UC_ARM_REG_SP)

@@ -72,7 +72,7 @@ class Computations:
 
     def _within_declared_time(self, function: str) -> float:
         time = self._compiled.system.execution_times[function]
-        ticks = 1 + time.high // self._node.computing_us
+        ticks = 2 + time.high // self._node.computing_us
         dispatch_us = ticks * _DISPATCH_INSTRUCTIONS * self._chip.instruction_us
         return self._random.uniform(time.low, max(time.low, time.high - dispatch_us))
 

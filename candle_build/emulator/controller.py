@@ -10,6 +10,8 @@ _RATE_TOLERANCE = 0.005
 class Controller:
     """As it stands, this is other equipment: it sends what it is given, and keeps nothing."""
 
+    RECEIVES = False
+
     def __init__(self) -> None:
         self.waiting: dict[int, Frame] = {}  # by transmit buffer, in the order of the requests
         self.on_wire: int | None = None
@@ -71,6 +73,7 @@ class Controller:
 class ChipController(Controller):
     """One that firmware drives. Its chip says what clock it has, and whether it has its pins."""
 
+    RECEIVES = True
     REGISTER_BYTES = 0x400
 
     def __init__(self, clock_hz: Callable[[], float], has_pins: Callable[[], bool]) -> None:

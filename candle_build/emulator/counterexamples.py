@@ -1,9 +1,10 @@
 """Runs a counterexample's power-up offsets and `case` results on the images."""
 
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from random import Random
+from itertools import product
 
 from candle_build.calculus import actions
 from candle_build.calculus.events import arms_of, concerns
@@ -15,10 +16,13 @@ from candle_build.emulator.recording import Event, Recording
 from candle_build.emulator.session import Setup
 from candle_build.emulator.simulation import Simulation
 from candle_build.language.properties import Claim, Response, events_of
+from candle_build.models.landmarks import Landmark
 
-ATTEMPTS = 40
+_SWEEPS, _STEPS_PER_TICK = 2, 24
+_MOST_TICKS = 150_000  # of all nodes in all tries
+_SPARE_TICKS = 4
 _LONGEST_BOOT_US = 5_000_000
-_ENDLESS_ROUNDS = 10  # a wait this many times as long as the counterexample counts as endless
+_ENDLESS = 10  # a wait this many times as long as the counterexample counts as endless
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +32,8 @@ class Outcome:
     recording: Recording  # the one that shows the violation, or else the nearest miss
     measure: Measure
     power_up_us: dict[str, float]
+    sooner_us: dict[str, float]  # than in the trace
+    distance_us: float  # from the trace
 
     def verdict(self, name: str) -> str:
         times = ", ".join(f"{node} at {time:.1f} us" for node, time in self.power_up_us.items())
@@ -43,32 +49,65 @@ class Outcome:
 
 
 def replay(setup: Setup, claim: Claim, result: Result) -> Outcome:
-    """The model may react anywhere within isrTime of a tick, and the images do so at once. So if
-    the trace's own offsets show nothing, others within isrTime of them are tried."""
-    assert result.trace
-    nodes = setup.compiled.system.nodes
-    boots = _boot_times(setup)
-    starts = {e.landmark.owner: e.time_us for e in result.trace if _is(e, "start") and e.landmark}
-    longest_tick_us = max(node.tick_us for node in nodes.values())
-    origin_us = max(boots.values()) + longest_tick_us
-    length_us = result.trace[-1].time_us + 4 * longest_tick_us
-    end_us = origin_us + length_us * (1 + _ENDLESS_ROUNDS if result.unbounded else 2)
+    """The model may react anywhere within isrTime of a tick, and may forget a resting node's
+    phase. So if the trace's own offsets show nothing, each node in turn is started up to a tick
+    sooner, and left where the run keeps closest to the trace."""
+    search = _Search(setup, claim, result)
+    best = search.attempt({})
+    for sweep, (name, node) in product(range(_SWEEPS), setup.compiled.system.nodes.items()):
+        for step in range(_STEPS_PER_TICK):
+            if best.occurs or search.is_exhausted:
+                return replace(best, attempts=search.attempts)
+            sooner_us = node.tick_us * (step + (sweep + 1) / _SWEEPS) / _STEPS_PER_TICK
+            tried = search.attempt({**best.sooner_us, name: sooner_us})
+            if tried.occurs or tried.distance_us < best.distance_us:
+                best = tried
+    return replace(best, attempts=search.attempts)
 
-    random, outcomes = Random(0), []
-    for attempt in range(ATTEMPTS):
-        nudges = {
-            n: random.uniform(-1, 1) * node.isr_us * bool(attempt) for n, node in nodes.items()
-        }
-        times = {n: origin_us + starts.get(n, 0) + nudges[n] - boots[n] for n in nodes}
-        recording = setup.run(end_us, partial(_prepare, times, claim, result.trace))
-        seen = measure(recording, claim)
-        is_endless = result.unbounded and seen.unanswered_us >= _ENDLESS_ROUNDS * length_us
-        occurs = seen.is_broken or (isinstance(claim, Response) and is_endless)
-        outcomes.append(Outcome(occurs, attempt + 1, recording, seen, times))
-        if occurs:
-            return outcomes[-1]
-    nearest = max(outcomes, key=lambda o: o.measure.worst_us or o.measure.value or 0)
-    return Outcome(False, ATTEMPTS, nearest.recording, nearest.measure, nearest.power_up_us)
+
+class _Search:
+    def __init__(self, setup: Setup, claim: Claim, result: Result) -> None:
+        assert result.trace
+        self.attempts = 0
+        self._setup, self._claim, self._trace = setup, claim, result.trace
+        self._is_endless = result.unbounded and isinstance(claim, Response)
+        ticks_us = [node.tick_us for node in setup.compiled.system.nodes.values()]
+        self._tick_us = max(ticks_us)
+        boots = _boot_times(setup)
+        self._origin_us = max(boots.values()) + self._tick_us  # the trace's time 0
+        self._length_us = self._trace[-1].time_us + _SPARE_TICKS * self._tick_us
+        starts = {e.node: e.time_us for e in self._trace if _is(e, "start")}
+        self._power_up_us = {n: self._origin_us + starts.get(n, 0) - boots[n] for n in boots}
+        self._ticks_per_run = sum((self._origin_us + self._length_us) / t for t in ticks_us)
+        self._longest_wait_us = 0.0
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.attempts * self._ticks_per_run > _MOST_TICKS
+
+    def attempt(self, sooner_us: dict[str, float]) -> Outcome:
+        self.attempts += 1
+        times = {name: at - sooner_us.get(name, 0) for name, at in self._power_up_us.items()}
+        prepare = partial(_prepare, times, self._claim, self._trace)
+        recording = self._setup.run(self._origin_us + self._length_us, prepare)
+        distance_us, seen = self._distance(recording), measure(recording, self._claim)
+        occurs = seen.is_broken
+        if self._is_endless and seen.unanswered_us > self._longest_wait_us + self._tick_us:
+            self._longest_wait_us = seen.unanswered_us
+            recording = self._setup.run(recording.end_us + _ENDLESS * self._length_us, prepare)
+            seen = measure(recording, self._claim)
+            occurs = seen.is_broken or seen.unanswered_us > _ENDLESS * self._length_us
+        return Outcome(occurs, self.attempts, recording, seen, times, sooner_us, distance_us)
+
+    def _distance(self, recording: Recording) -> float:
+        """Compares the nth time that each step fires in the trace with the nth in the run."""
+        times: dict[Landmark, deque[float]] = defaultdict(deque)
+        for seen in recording.observations():
+            times[seen.landmark].append(seen.latest_us - self._origin_us)
+        steps = (
+            (e.time_us, times[e.landmark]) for e in self._trace if e.landmark and _is(e, "step")
+        )
+        return sum(abs((run.popleft() if run else self._length_us) - at) for at, run in steps)
 
 
 def _is(event: TraceEvent, kind: str) -> bool:

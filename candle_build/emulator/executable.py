@@ -1,5 +1,8 @@
 """An ELF file: what goes into flash, and where its symbols are."""
 
+from collections.abc import Mapping
+from functools import lru_cache
+from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,7 +27,7 @@ class Executable:
         self.path = path
         try:
             self.flash = read_image(path, board).flash
-            self.symbols = _read_symbols(path)
+            self.symbols = _read_symbols(path.read_bytes())
         except OSError as error:
             raise input_error(whole_file(path), f"cannot read the file: {error.strerror}") from None
         except ELFError as error:
@@ -37,16 +40,16 @@ class Executable:
         return self.symbols[name]
 
 
-def _read_symbols(path: Path) -> dict[str, Symbol]:
+@lru_cache(maxsize=64)  # a replay loads the same images many times
+def _read_symbols(elf: bytes) -> Mapping[str, Symbol]:
     symbols = {}
-    with path.open("rb") as file:
-        table = ELFFile(file).get_section_by_name(".symtab")
-        # Global symbols come last, and so win over static ones of the same name.
-        for entry in table.iter_symbols() if isinstance(table, SymbolTableSection) else ():
-            kind, binding = entry["st_info"]["type"], entry["st_info"]["bind"]
-            if entry.name and kind != "STT_FILE":
-                is_function = kind == "STT_FUNC"
-                address = entry["st_value"] & ~is_function
-                weak = binding == "STB_WEAK"
-                symbols[entry.name] = Symbol(address, entry["st_size"], is_function, weak)
+    table = ELFFile(BytesIO(elf)).get_section_by_name(".symtab")
+    # Global symbols come last, and so win over static ones of the same name.
+    for entry in table.iter_symbols() if isinstance(table, SymbolTableSection) else ():
+        kind, binding = entry["st_info"]["type"], entry["st_info"]["bind"]
+        if entry.name and kind != "STT_FILE":
+            is_function = kind == "STT_FUNC"
+            address = entry["st_value"] & ~int(is_function)
+            weak = binding == "STB_WEAK"
+            symbols[entry.name] = Symbol(address, entry["st_size"], is_function, weak)
     return symbols

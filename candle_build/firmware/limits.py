@@ -104,7 +104,8 @@ def _joining_ticks(system: System, node: Node) -> int:
     longest_us = 0
     for name in node.controllers:
         channel = system.channels[name]
-        others = [n for n in system.nodes.values() if name in n.controllers and n is not node]
+        on_bus = (other for other in system.nodes.values() if name in other.controllers)
+        others = [other for other in on_bus if other.name != node.name]
         backlog = 2 + sum(other.board.tx_buffers for other in others)
         for timing in map(channel.timing, channel.messages):
             frame_us = timing.until_accepted.high + timing.until_free.high

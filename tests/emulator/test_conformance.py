@@ -1,0 +1,84 @@
+"""The promise: every run of the images is a run of the model."""
+
+from dataclasses import replace
+from random import Random
+
+import pytest
+
+from candle_build.diagnostics import Source
+from candle_build.emulator.measures import measure
+from candle_build.emulator.session import judge, properties_of
+from candle_build.emulator.simulation import Simulation
+from candle_build.language.properties_parser import parse_properties
+from candle_build.project import load_system
+from tests.emulator.campaigns import (
+    BOARDS,
+    CONFORMS,
+    EXAMPLES,
+    example,
+    images_of,
+    prove,
+    random_run,
+)
+from tests.random_systems import random_system
+from tests.support import shared_file
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example(tmp_path, name):
+    """The boards take turns; benchmarks/simulation.py runs each example on all of them."""
+    setup, program = example(name, tmp_path, BOARDS[(EXAMPLES.index(name) + 1) % len(BOARDS)])
+    properties = properties_of(setup.compiled, program.with_suffix(".props"))
+    for seed in range(2):
+        recording = replace(setup, seed=seed).run(250_000)
+        report, status = judge(recording, properties, [])
+        assert status == 0, report
+        assert len(recording.observations()) > 10
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_random_system(tmp_path, seed):
+    outcome, recording = random_run(tmp_path, seed, 60_000, "zig" if seed == 0 else "auto")
+    assert outcome == CONFORMS
+    assert recording.covered_us > 59_000
+
+    # What is observed of random properties must lie within what is proved of them.
+    system = random_system(tmp_path, seed, boards=BOARDS, varied=True)
+    if len(system.compiled.system.nodes) > 2:
+        return
+    pick = Random(seed).choice
+    claims = [f"{pick(system.events)} -> {pick(system.events)}", f"never {pick(system.events)}"]
+    text = "\n".join(f"p{n} : {claim}" for n, claim in enumerate(claims))
+    system.path.with_suffix(".props").write_text(text)
+    results = prove(system.compiled, system.path, lambda name: name.startswith("p"))
+    for item, result in zip(parse_properties(Source("", text), {}), results, strict=True):
+        seen = measure(recording, item.claim)
+        assert not seen.exceeds(result), (item, seen, result)
+        assert not (seen.is_broken and result.verdict.value == "holds"), (item, seen)
+
+
+def test_the_flow_sender_reacts_in_400_instructions(tmp_path):
+    compiled = load_system(shared_file("cases/flow.candle"))
+    recording = Simulation(compiled, images_of(compiled, tmp_path, "gcc")).run("50ms")
+    assert len(recording.frames) == 5
+    assert 200 < recording.usage["flow"].most_reaction_instructions <= 400
+
+
+def test_the_16_ms_brakes_miss_their_update_under_one_seed(tmp_path):
+    program = shared_file("cases/abs.candle")
+    compiled = load_system(program)
+    images = images_of(compiled, tmp_path)
+    (brake,) = (
+        p for p in properties_of(compiled, program.with_suffix(".props")) if p.name == "brake"
+    )
+
+    def run(seed):
+        simulation = Simulation(compiled, images, seed)
+        simulation.node("control").function("comput_acc", returns=1)
+        recording = simulation.run("120ms")
+        assert recording.mismatch() is None
+        return measure(recording, brake.claim), {event.kind for event in recording.events}
+
+    (usual, usual_kinds), (unlucky, unlucky_kinds) = run(0), run(7169)
+    assert usual.responses >= 5 and "interrupted" not in usual_kinds
+    assert unlucky.worst_us > 32_000 and "interrupted" in unlucky_kinds
