@@ -5,8 +5,6 @@ import sys
 
 DefaultEnvironment(tools=[])
 env = Environment(tools=["candle"], CPPPATH=["#examples/io"])
-env["CANDLE_SIM_TIME"] = ARGUMENTS.get("CANDLE_SIM_TIME", "1s")
-env["CANDLE_SIM_SEED"] = ARGUMENTS.get("CANDLE_SIM_SEED", 0)
 
 io = Glob("examples/io/*.c")
 

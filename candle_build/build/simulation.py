@@ -1,9 +1,11 @@
 """The SCons targets `sim` and `sim_SYSTEM`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from candle_build.build.steps import add_command
+from candle_build.build.variables import setting
 from candle_build.build.verification import Verification
 from candle_build.diagnostics import input_error, whole_file
 from candle_build.files import write_if_changed
@@ -42,7 +44,12 @@ def add_simulation_targets(env: Any, folder: Any, checks: Verification) -> None:
 def _time_and_seed(env: Any) -> tuple[float, int]:
     from candle_build.emulator.values import microseconds
 
-    try:
-        return microseconds(env.get("CANDLE_SIM_TIME", "1s")), int(env.get("CANDLE_SIM_SEED", 0))
-    except (TypeError, ValueError) as error:
-        raise input_error(whole_file("CANDLE_SIM_TIME or CANDLE_SIM_SEED"), str(error)) from None
+    def read(name: str, parse: Callable[[str], Any], wanted: str) -> Any:
+        text = str(setting(env, name))
+        try:
+            return parse(text)
+        except ValueError:
+            raise input_error(whole_file(name), f"'{text}' is not {wanted}") from None
+
+    time_us = read("CANDLE_SIM_TIME", microseconds, "a time such as 500ms")
+    return time_us, read("CANDLE_SIM_SEED", int, "a whole number")

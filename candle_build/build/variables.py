@@ -25,6 +25,8 @@ SETTINGS = {
     "CANDLE_TIME_LIMIT": ("", "seconds for each property"),
     "CANDLE_MEMORY_LIMIT": ("", "MB for each property"),
     "CANDLE_LAUNCHER": ("", "a prefix for each check, such as srun"),
+    "CANDLE_SIM_TIME": ("1s", "virtual time for each simulation"),
+    "CANDLE_SIM_SEED": ("0", "fixes the simulated nodes' power-up times"),
     "CANDLE_PROGRAMMER": ("", "which of the board's flashing commands to use"),
     "CANDLE_SERIAL_PORT": ("", "for a programmer that needs one"),
     "CANDLE_FLASH_COMMAND": ("", "your own, with {hex}, {elf}, {bin}, {node} and {port}"),
