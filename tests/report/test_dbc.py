@@ -1,8 +1,11 @@
 import re
 
+import can
 import cantools
 import pytest
 
+from tests.firmware.rig import cross_compiler
+from tests.shell import replace_in
 from tests.support import ROOT, architecture, candle, write_system
 
 LONG = "a_name_that_is_longer_than_a_dbc_file_allows"
@@ -54,3 +57,25 @@ def test_keywords_and_long_names_come_back_as_they_were_written(tmp_path):
     ]
     unquoted = re.sub('".*"', "", (tmp_path / "out/models/k.dbc").read_text())
     assert max(map(len, re.findall(r"\w+", unquoted))) <= 32
+
+
+def test_the_simulators_log_decodes_to_what_the_c_sent(late):
+    cross_compiler()
+    folder, log = late.parent, late.with_name("bus.log")
+    replace_in(
+        folder / "demo.arch", "<PRESSED:1 = 0x100>", "<PRESSED:2 = 0x18FF0001>\n format : extended"
+    )
+    (folder / "button.c").write_text(
+        "uint16_t pressed;\nvoid readButton(void) { pressed += 300; }\n"
+    )
+    replace_in(folder / "lamp.c", "uint8_t wanted", "uint16_t wanted")
+    sources = [f"--source={node}={folder / node}.c" for node in ("button", "lamp")]
+    candle("sim", late, *sources, "--time", "100ms", "--no-proofs", "--candump", log)
+
+    buses = databases(late, folder / "out")
+    with can.CanutilsLogReader(log) as frames:
+        decoded = [buses[f.channel].decode_message(f.arbitration_id, f.data) for f in frames]
+    first = decoded[0]["pressed"]
+    assert len(decoded) >= 8
+    assert decoded == [{"pressed": first + 300 * n} for n in range(len(decoded))]
+    assert first in (300, 600)

@@ -1,0 +1,48 @@
+import pytest
+
+from candle_build.cli import init
+from candle_build.diagnostics import input_error, whole_file
+from tests.support import candle
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [("demo", "demo"), ("a/b/my demo (v1.2)", "my_demo_v1_2"), ("電灯", "system"), (".", "here")],
+)
+def test_a_new_project_is_named_after_its_folder_and_has_no_warnings(
+    tmp_path, monkeypatch, folder, name
+):
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    assert candle("init", folder)[0] == 0
+    assert candle("check", f"{folder}/{name}.candle")[::2] == (0, "")
+    assert f'"{name}.candle"' in (tmp_path / "here" / folder / "SConstruct").read_text()
+
+
+def test_nothing_is_written_if_anything_would_be_overwritten(tmp_path):
+    (tmp_path / "lamp.c").write_text("mine")
+    (tmp_path / "SConstruct").symlink_to("absent")
+    status, _, err = candle("init", tmp_path)
+    assert (status, err.count("the file exists")) == (2, 2)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["SConstruct", "lamp.c"]
+    assert "not a folder" in candle("init", tmp_path / "lamp.c")[2]
+    assert "cannot write" in candle("init", tmp_path / "lamp.c/inner")[2]
+    assert (tmp_path / "lamp.c").read_text() == "mine"
+
+
+def test_a_repository_keeps_its_own_readme(tmp_path):
+    (tmp_path / "README.md").write_text("mine")
+    assert candle("init", tmp_path)[0] == 0
+    assert (tmp_path / "README.md").read_text() == "mine"
+    assert "/build/" in (tmp_path / ".gitignore").read_text()
+
+
+def test_a_full_disk_leaves_no_half_project(tmp_path, monkeypatch):
+    def write(path, text):
+        if len(list(tmp_path.iterdir())) == 3:
+            raise input_error(whole_file(path), "cannot write the file: No space left on device")
+        path.write_text(text)
+
+    monkeypatch.setattr(init, "write_if_changed", write)
+    assert candle("init", tmp_path)[0] == 2
+    assert not list(tmp_path.iterdir())
