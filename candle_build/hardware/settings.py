@@ -17,6 +17,8 @@ _INTEGER = re.compile(r"(0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20})(K|M)?")
 _BINARY_MULTIPLES = {None: 1, "K": 1 << 10, "M": 1 << 20}
 _LARGEST_WORD = 0xFFFFFFFF
 
+_TAB_WIDTHS = (2, 4, 8)
+
 
 @dataclass(frozen=True, slots=True)
 class Setting:
@@ -88,6 +90,32 @@ class Setting:
 
 
 def parse_settings(source: Source, what: str) -> Setting:
+    """YAML forbids tabs. They are taken wherever their width cannot change the meaning."""
+    if "\t" not in source.text:
+        return _compose(source, what)
+    readings, errors = [], []
+    for width in _TAB_WIDTHS:
+        try:
+            readings.append(_compose(Source(source.path, source.text.expandtabs(width)), what))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    if len({_outline(reading.source.text) for reading in readings}) > 1:
+        line = source.text.count("\n", 0, source.text.index("\t")) + 1
+        message = "the meaning of this file depends on how wide a tab is"
+        raise input_error(source.at(line), message, "indent with spaces")
+    return readings[0]
+
+
+def _outline(text: str) -> tuple[tuple[type, str], ...]:
+    import yaml
+
+    events = yaml.parse(text, yaml.SafeLoader)
+    return tuple((type(event), " ".join(getattr(event, "value", "").split())) for event in events)
+
+
+def _compose(source: Source, what: str) -> Setting:
     import yaml
 
     try:

@@ -1,5 +1,7 @@
 """Different ways of writing, or of saving, the same thing."""
 
+import re
+
 import pytest
 
 from candle_build.project import load_system
@@ -105,7 +107,7 @@ SAVINGS = {
     "windows-1252": lambda text: text.encode("cp1252"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
-    "tabs": lambda text: text.replace(" ", "\t").encode(),
+    "tabs": lambda text: re.sub(r"  | (?=[:=])", "\t", text).encode(),
     "non-breaking spaces": lambda text: text.replace(" ", "\u00a0").encode(),
     "trailing blanks": lambda text: text.replace("\n", "  \n").encode(),
     "no last newline": lambda text: text.rstrip().encode(),
