@@ -160,9 +160,10 @@ class NodeTargets:
             [source],
             work,
             *self._shown_and_signed(commands, unit.command(unit.target), text),
-            include_folders=[self.generated, *self._flags.include_folders] if is_users else None,
+            include_folders=self._flags.include_folders if is_users else None,
             is_current=partial(compilation.unscanned_headers_stand, unit.target),
         )
+        # Generated headers are named outright: a scan would differ before and after they exist.
         target.add_dependency([*self.headers, *self._flags.compile_inputs])
         self.units.append(unit)
         self.outputs += [target.abspath, record]

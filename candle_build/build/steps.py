@@ -125,7 +125,9 @@ def _builder(scans: bool) -> Any:
     scanner = SCons.Scanner.C.CScanner()
     scanner.path_function = _include_path
     action = _StepAction(_perform, {"strfunction": _describe})
-    return SCons.Builder.Builder(action=action, source_scanner=scanner if scans else None)
+    # Given no scanner, SCons would pick one by the source's suffix.
+    blind = SCons.Scanner.ScannerBase(lambda node, env, path: [])
+    return SCons.Builder.Builder(action=action, source_scanner=scanner if scans else blind)
 
 
 @cache

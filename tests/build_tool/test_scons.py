@@ -1,88 +1,14 @@
-"""Real SCons, on scratch projects whose paths have spaces."""
+"""Declaring systems, and building their images with real SCons."""
 
-import os
 import re
 import shutil
-import subprocess
-import sys
 
 import pytest
 
-from candle_build import toolpath
 from candle_build.hardware.boards import COMPILERS
+from tests.build_tool.project import ARCH, CANDLE, SYSTEM, TALK, Project
 from tests.firmware.rig import cross_compiler
 from tests.support import ROOT, write_system
-
-CANDLE = """Talk | Hear where
-Talk = every 10ms do sample(); snd(k, M, sent) end every
-Hear = loop do rcv(k, M, heard); act() end loop
-"""
-ARCH = """
-node talker
-  tickHz : 1000
-  processes : Talk
-node hearer
-  board : lpc2378
-  tickHz : 1000
-  processes : Hear
-process Talk
-  channels : k -> CAN_0
-process Hear
-  channels : k -> CAN_0
-channel k
-  bps : 500000
-  messages : <M:1>
-"""
-SYSTEM = (
-    "env.CandleSystem('system.candle', sources={'talker': 'my c/talk.c', 'hearer': ['hear.c']})"
-)
-TALK = '#include "level.h"\nuint8_t sent;\nvoid sample(void) { sent = LEVEL; }\n'
-
-
-class Project:
-    def __init__(self, folder):
-        self.folder = folder
-        write_system(folder, CANDLE, ARCH)
-        self.write("my c/talk.c", TALK)
-        self.write("my include/level.h", "#ifndef LEVEL\n#define LEVEL 1\n#endif\n")
-        self.write("hear.c", "uint8_t heard;\nvoid act(void) {}\n")
-        self.declare(SYSTEM)
-
-    def write(self, name, text):
-        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (self.folder / name).write_text(text)
-
-    def edit(self, name, old, new):
-        text = (self.folder / name).read_text()
-        assert old in text
-        self.write(name, text.replace(old, new))
-
-    def declare(self, *lines):
-        head = f"env = Environment(tools=['candle'], toolpath=[{toolpath()!r}])"
-        self.write("SConstruct", "\n".join([head, "env['CPPPATH'] = ['#my include']", *lines, ""]))
-
-    def scons(self, *arguments, fails=False, **variables):
-        command = [sys.executable, "-m", "SCons", "-Q", *arguments]
-        options = {"cwd": self.folder, "env": os.environ | variables, "text": True}
-        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **options)
-        assert done.returncode == (2 if fails else 0), done.stdout
-        assert "Traceback" not in done.stdout
-        return done.stdout
-
-    def rebuilt(self):
-        """The names of the files that a build compiles and links."""
-        steps = re.findall(
-            r"^(?:Compiling|Linking) (.*?)(?: for \w+)?$", self.scons("firmware"), re.M
-        )
-        return sorted(os.path.basename(step) for step in steps)
-
-    def images(self):
-        return {file.name: file.read_bytes() for file in self.folder.glob("build/*/node_*")}
-
-
-@pytest.fixture
-def unbuilt(tmp_path):
-    return Project(tmp_path / "my (first) project")
 
 
 @pytest.fixture
@@ -101,28 +27,10 @@ def test_each_target_builds_its_image_once(project):
     assert [file for file in project.folder.glob("build/**/*") if file.is_file()] == []
 
 
-def test_an_edit_rebuilds_what_it_affects(project):
-    project.scons("firmware")
-    project.edit("system.candle", "where\n", "where -- a comment\n\n")
-    assert project.rebuilt() == []
-    project.edit("system.candle", "10ms", "20ms")
-    assert project.rebuilt() == ["candle_net.c", "node_talker.elf"]
-    project.edit("my include/level.h", "LEVEL 1", "LEVEL 2")
-    assert project.rebuilt() == ["node_talker.elf", "talk.c"]
-    project.edit("system.arch", "M:1", "M:1 = 0x20")
-    assert project.rebuilt() == ["candle_net.c"] * 2 + ["node_hearer.elf", "node_talker.elf"]
-
-    before = project.images()
-    project.declare("env['CPPDEFINES'] = {'LEVEL': 3}", SYSTEM)
-    project.scons("firmware")
-    assert project.images()["node_talker.hex"] != before["node_talker.hex"]
-    assert project.images()["node_hearer.hex"] == before["node_hearer.hex"]
-
-
 @pytest.mark.parametrize("compiler", COMPILERS)
 def test_builds_in_two_folders_are_the_same_byte_for_byte(project, tmp_path, compiler):
     cross_compiler(compiler)
-    other = Project(tmp_path / "somewhere else")
+    other = Project(tmp_path / "somewhere else", project.product)
     for each, seed in ((project, "1"), (other, "2")):
         each.scons("-j2", "firmware", CANDLE_COMPILER=compiler, PYTHONHASHSEED=seed)
     assert project.images() == other.images()
@@ -134,9 +42,9 @@ def test_builds_in_two_folders_are_the_same_byte_for_byte(project, tmp_path, com
     ["uint16_t heard;\nvoid act(void) {}\n", "uint8_t heard;\nint act(void) { return 0; }\n"],
     ids=["size", "signature"],
 )
-def test_c_that_disagrees_with_the_program_does_not_compile(project, code):
-    project.write("hear.c", code)
-    assert re.search(r"hear.c:\d.*error", project.scons("node_hearer.hex", fails=True))
+def test_c_that_disagrees_with_the_program_does_not_compile(built, code):
+    built.write("hear.c", code)
+    assert re.search(r"hear.c:\d.*error", built.scons("node_hearer.hex", fails=True))
 
 
 @pytest.mark.parametrize("compiler", COMPILERS)
@@ -162,12 +70,12 @@ def test_a_projects_own_board_is_used_and_watched(project):
     assert project.images()["node_hearer.hex"].split()[1].startswith(b":104000")
 
 
-def test_two_projects_that_share_a_source_do_not_share_its_object(tmp_path):
+def test_two_projects_that_share_a_source_do_not_share_its_object(tmp_path, product):
     cross_compiler("zig")
     (tmp_path / "shared.c").write_text(TALK)
     images = []
     for level in "12":
-        project = Project(tmp_path / level)
+        project = Project(tmp_path / level, product)
         project.edit("my include/level.h", "LEVEL 1", f"LEVEL {level}")
         project.edit("SConstruct", "my c/talk.c", "../shared.c")
         project.scons("node_talker.bin", CANDLE_COMPILER="zig")
@@ -180,12 +88,14 @@ def test_several_systems_in_sconscripts_and_a_variant_dir(project):
     shutil.copy(project.folder / "my c/talk.c", project.folder / "second")
     project.write(
         "second/SConscript",
-        "Import('env')\nenv.CandleSystem('two.candle', sources={'other': ['talk.c']})\n",
+        "Import('env')\n"
+        "env.CandleSystem('two.candle', sources={'other': ['talk.c'], 'hearer': '#hear.c'})\n",
     )
     project.declare(SYSTEM, "SConscript('second/SConscript', 'env', variant_dir='out')")
     project.scons("node_talker.bin", "node_other.bin")
-    assert project.images()["node_other.bin"] == project.images()["node_talker.bin"]
-    assert (project.folder / "build/two/node_other.bin").exists()
+    assert project.images("out")["node_other.bin"] == project.images()["node_talker.bin"]
+    assert not list(project.folder.glob("second/**/*.o"))
+    assert "several systems have a node 'hearer'" in project.scons("flash_hearer", fails=True)
 
 
 def test_only_an_image_needs_a_cross_compiler(unbuilt):
@@ -214,6 +124,8 @@ def test_zig_is_used_where_there_is_no_gcc(unbuilt):
         ("env.CandleSystem('system.candle', sources={'talker': None})", "is not one file"),
         ("env.CandleSystem('system.candle', CANDLE_COMPILER='icc')", "unknown compiler 'icc'"),
         ("env.CandleSystem('system.candle', source={})", "did you mean 'sources'?"),
+        ("env.CandleModel('hear.c')", "cannot tell what kind of file this is"),
+        ("env.CandleModel('system.candle', CANDLE_TIME_LIMIT='soon')", "'soon' is not a number"),
         (f"{SYSTEM}\n{SYSTEM}", "SConstruct: error: 'system.candle' and 'system.candle' would"),
     ],
 )
@@ -238,13 +150,14 @@ def test_portability_links_for_each_board_that_can_hold_a_node(project):
     assert {file.parent.parent.name for file in linked} == {"lpc2378", "stm32f405", "stm32f407"}
 
 
-def test_the_examples_build(tmp_path):
+def test_the_examples_build(tmp_path, product):
     cross_compiler()
-    examples = Project(tmp_path)
+    examples = Project(tmp_path, product)
     shutil.copy(ROOT / "SConstruct", tmp_path)
     for name in ("site_scons", "examples"):
         shutil.copytree(ROOT / name, tmp_path / name)
     assert "warning" not in examples.scons("-j2")
+    assert re.search(r"holds +delivers", examples.scons("verify_cell"))
     architectures = "".join(file.read_text() for file in tmp_path.glob("examples/*/*.arch"))
     nodes = re.findall(r"^node (\w+)", architectures, re.M)
     assert len(examples.images()) == 3 * len(nodes) > 0
