@@ -18,6 +18,7 @@ from candle_build.build.firmware_targets import COMPILED_SUFFIXES, LINKED_SUFFIX
 from candle_build.build.image_targets import add_image_targets
 from candle_build.build.leftovers import remove_leftovers
 from candle_build.build.locks import hold_project
+from candle_build.build.reporting import add_report_targets, forget_report
 from candle_build.build.sealed_cache import SealedCacheDir
 from candle_build.build.simulation import add_simulation_targets
 from candle_build.build.verification import Verification
@@ -75,6 +76,7 @@ def _candle_system(
             outputs += targets.outputs
             hex_files.append(targets.images["hex"])
         add_simulation_targets(env, folder, checks)
+        outputs += add_report_targets(env, folder, checks, files)
         _keep_records(env, description, folder, outputs, [*hex_files, *checks.verdicts])
     return hex_files
 
@@ -89,6 +91,7 @@ def _candle_model(env: Any, file: Any, props: Any = None, **overrides: Any) -> l
         folder = _folder(env, file)
         description = _describe(env, source, Options(None, _path(env, props), timing), folder)
         checks = _declare_checks(env, description, folder)
+        add_report_targets(env, folder, checks, {})
         _keep_records(env, description, folder, checks.outputs, checks.verdicts)
     return checks.verdicts
 
@@ -160,6 +163,8 @@ def _describe_system(env: Any, program: Any, arch: Any, props: Any) -> tuple[Des
 def _describe(
     env: Any, source: Any, options: Options, folder: Any, compiler: str | None = None
 ) -> Description:
+    if not _only_looks():
+        forget_report(env)
     # SCons shows paths from the top folder, so diagnostics do too.
     memo = Path(folder.abspath, _OUTLINE)
     return Description(env.Dir("#").abspath, Path(source.path), options, memo, compiler)

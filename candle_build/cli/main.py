@@ -1,6 +1,8 @@
 """Parses the command line, and imports only the subcommand that it names."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -19,6 +21,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Little of what we make is garbage, so looking for it at the usual rate is wasted time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     options = _parser().parse_args(arguments)
     try:
         status: int = import_module(f"candle_build.cli.{options.command}").run(options)

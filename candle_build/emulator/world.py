@@ -1,10 +1,11 @@
 """Reads a script of the outside world, in YAML or in Python."""
 
+import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 from candle_build.diagnostics import InputError, Source, input_error, whole_file
 from candle_build.emulator.node import SimulatedNode
@@ -15,7 +16,6 @@ from candle_build.hardware.settings import Setting, parse_settings
 
 _YAML_SUFFIXES = (".yaml", ".yml")
 _BOOLEANS = {"true": 1, "false": 0}
-_LONGEST_NUMBER = 30
 
 
 @contextmanager
@@ -44,9 +44,11 @@ def _run_python(simulation: Simulation, source: Source) -> None:
         raise input_error(source.at(error.lineno or 1, error.offset or 1), error.msg) from None
     except (ValueError, RecursionError, MemoryError):
         raise input_error(source.at(), "this is not valid Python") from None
-    names: dict[str, Any] = {"__name__": "candle_world", "__file__": source.path}
-    exec(code, names)
-    if not callable(world := names.get("world")):
+    # Dataclasses look their module up by its name.
+    module = sys.modules["candle_world"] = ModuleType("candle_world")
+    module.__file__ = source.path
+    exec(code, vars(module))
+    if not callable(world := vars(module).get("world")):
         raise input_error(source.at(), "the script has no function 'world'", "def world(sim): ...")
     world(simulation)
 
@@ -116,7 +118,7 @@ def _time(setting: Setting, text: str) -> Time:
 
 def _number(setting: Setting, text: str) -> int:
     try:
-        return _BOOLEANS[text] if text in _BOOLEANS else int(text[:_LONGEST_NUMBER], 0)
+        return _BOOLEANS[text] if text in _BOOLEANS else int(text, 0)
     except ValueError:
         raise input_error(setting.at, f"'{text}' is not a whole number") from None
 

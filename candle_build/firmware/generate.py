@@ -125,8 +125,11 @@ def _types(tables: NodeTables, node: Node) -> Mapping[str, int]:
 def _templates() -> "jinja2.Environment":
     import jinja2
 
+    from candle_build.firmware.template_cache import TemplateCache
+
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE / "templates"),
+        bytecode_cache=TemplateCache(Path(__file__).read_bytes()),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

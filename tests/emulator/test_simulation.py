@@ -170,6 +170,7 @@ def test_a_deadlock_and_a_missed_message_are_seen(tmp_path):
         (lambda sim: sim.node("b").register(0x20000000, 1), "is in flash or RAM"),
         (lambda sim: sim.node("b").function("clamp", takes=5), "only a computation"),
         (lambda sim: sim.node("b").function("candle_tick", 0), "part of the runtime"),
+        (lambda sim: sim.node("b").function("drive", 1 << 32), "does not fit in 32 bits"),
         (lambda sim: sim.run("soon"), "is not a time"),
         (lambda sim: sim.every(0, print), "at least 1us"),
     ],
