@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from candle_build import files
-from candle_build.build.compilers import Compiler, compiler_identity, find_compiler
 from candle_build.build.fingerprints import digest, product_fingerprint
+from candle_build.compiling.compilers import Compiler, compiler_identity, find_compiler
 from candle_build.diagnostics import InputError, Position, Source, input_error, whole_file
 from candle_build.hardware.boards import Board
 from candle_build.plans.plan import Options, Plan
@@ -114,11 +114,11 @@ class Description:
     def _work_out(self) -> tuple[Outline, files.Answers]:
         with files.recording() as answers:
             plan, compiled = self._loaded = self._load()
-        warnings, nodes, buses = plan.warnings, {}, []
+        nodes, buses = {}, []
         if compiled:
             from candle_build.firmware.generate import check_firmware
 
-            warnings += check_firmware(compiled)
+            check_firmware(compiled)
             nodes = {name: NodeOutline.of(node) for name, node in compiled.system.nodes.items()}
             buses = [name for name, bus in compiled.system.channels.items() if not bus.is_local]
         outline = Outline(
@@ -126,7 +126,7 @@ class Description:
             plan.time_unit,
             plan.assumptions,
             {check.name: check.claim for check in plan.checks},
-            tuple(dict.fromkeys(map(str, warnings))),
+            tuple(dict.fromkeys(map(str, plan.warnings))),
             nodes,
             tuple(buses),
             find_compiler(self._compiler) if self._compiler else None,

@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from candle_build.build import compilation, progress, variables
-from candle_build.build.compilers import AUTOMATIC, HOW_TO_INSTALL, Compiler, NodeCommands
 from candle_build.build.descriptions import Description, NodeOutline
 from candle_build.build.fingerprints import digest, product_fingerprint
 from candle_build.build.steps import add_step
+from candle_build.compiling.compilers import AUTOMATIC, HOW_TO_INSTALL, Compiler, NodeCommands
 from candle_build.diagnostics import InputError, input_error, whole_file
 from candle_build.files import write_if_changed
 from candle_build.firmware.layout import LINKER_SCRIPT
 
 if TYPE_CHECKING:
-    from candle_build.build.images import Image
+    from candle_build.compiling.images import Image
 
 COMPILED_SUFFIXES = (".c", ".S")
 LINKED_SUFFIXES = (".o", ".a")
@@ -98,7 +98,7 @@ class NodeTargets:
         self._convert("bin", lambda image: image.flash)
 
     def read_image(self) -> "Image":
-        from candle_build.build.images import read_image
+        from candle_build.compiling.images import read_image
 
         return read_image(Path(self.images["elf"].rfile().path), self.node.board)
 

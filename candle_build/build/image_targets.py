@@ -108,7 +108,7 @@ def _add_to_database(env: Any, node: NodeTargets) -> None:
 
         add_step(env, target, [], write, f"Writing {target.path}", text)
         target.set_nocache()
-        env.Alias("compiledb", target)
+        env.Clean(env.Alias("compiledb", target), target)
         env.Ignore(target.dir, target)
     target.attributes.candle_units += node.units
     # An editor cannot make sense of the user's C without them.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from candle_build.build.images import read_image
+from candle_build.compiling.images import read_image
 from candle_build.diagnostics import input_error, whole_file
 from candle_build.files import write_if_changed
 from candle_build.language.system import System

@@ -12,7 +12,6 @@ import SCons.Script
 from SCons.Script.Main import GetOption
 
 from candle_build.build import progress, variables
-from candle_build.build.compilers import AUTOMATIC, find_compiler
 from candle_build.build.descriptions import Description, NodeOutline
 from candle_build.build.firmware_targets import COMPILED_SUFFIXES, LINKED_SUFFIXES, NodeTargets
 from candle_build.build.image_targets import add_image_targets
@@ -23,6 +22,7 @@ from candle_build.build.sealed_cache import SealedCacheDir
 from candle_build.build.simulation import add_simulation_targets
 from candle_build.build.verification import Verification
 from candle_build.checker.results import BAD_INPUT
+from candle_build.compiling.compilers import AUTOMATIC, find_compiler
 from candle_build.diagnostics import InputError, Position, did_you_mean, input_error, whole_file
 from candle_build.hardware.boards import COMPILERS, BoardCatalogue
 from candle_build.plans.plan import TIMINGS, Options
@@ -38,7 +38,7 @@ def generate(env: Any) -> None:
         if not asked and "verify" not in wanted:
             wanted[:0] = [alias.name for alias in env.Alias(["verify", "firmware"])]
     elif "watch" in asked and not _only_looks():
-        from candle_build.watch.handover import become_watcher
+        from candle_build.build.watch_handover import become_watcher
 
         become_watcher(root, sys.argv[1:])
     if not GetOption("help"):

@@ -26,8 +26,8 @@ def load_all(arguments: Namespace) -> tuple[Plan, CompiledSystem | None]:
 
         compiled = load_system(arguments.file, arguments.arch)
         plan = plan_for(compiled, arguments.file, options)
-        warn((*plan.warnings, *check_firmware(compiled)))
+        check_firmware(compiled)
     else:
         plan = load_plan(arguments.file, options)
-        warn(plan.warnings)
+    warn(plan.warnings)
     return plan, compiled

@@ -5,10 +5,10 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from candle_build.build.watch_handover import watch_command
 from candle_build.checker.results import UNDECIDED
 from candle_build.diagnostics import input_error, whole_file
 from candle_build.watch.daemon import Home
-from candle_build.watch.handover import watch_command
 
 
 def run(arguments: Namespace) -> int:

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from candle_build.build.compilers import Compiler, NodeCommands
 from candle_build.calculus.net import CompiledSystem
+from candle_build.compiling.compilers import Compiler, NodeCommands
 from candle_build.diagnostics import Findings, input_error, whole_file
 from candle_build.files import write_if_changed
 from candle_build.firmware import interface

@@ -10,7 +10,7 @@ from elftools.common.exceptions import ELFError
 from elftools.elf.elffile import ELFFile
 from elftools.elf.sections import SymbolTableSection
 
-from candle_build.build.images import read_image
+from candle_build.compiling.images import read_image
 from candle_build.diagnostics import input_error, whole_file
 from candle_build.hardware.boards import Board
 

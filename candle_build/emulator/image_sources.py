@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from candle_build.build.compilers import AUTOMATIC, HOW_TO_INSTALL, find_compiler
 from candle_build.calculus.net import CompiledSystem
+from candle_build.compiling.compilers import AUTOMATIC, HOW_TO_INSTALL, find_compiler
 from candle_build.diagnostics import input_error, whole_file
 from candle_build.emulator.building import build_image
 from candle_build.emulator.simulation import built_images

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from candle_build.calculus.net import CompiledSystem
-from candle_build.diagnostics import Diagnostic, Findings, input_error, whole_file
+from candle_build.diagnostics import Findings, input_error, whole_file
 from candle_build.files import read_source
 from candle_build.firmware import interface
 from candle_build.firmware.layout import LINKER_SCRIPT, STARTUP_FOLDER, USER_HEADER
@@ -23,14 +23,13 @@ _HERE = Path(__file__).parent
 RUNTIME_FOLDER = _HERE / "runtime"
 
 
-def check_firmware(compiled: CompiledSystem) -> tuple[Diagnostic, ...]:
-    """Raises what would stop `generate_firmware`, and returns its warnings."""
+def check_firmware(compiled: CompiledSystem) -> None:
+    """Raises what would stop `generate_firmware`."""
     findings = Findings()
     for node in compiled.system.nodes.values():
         node_limits(compiled, node, findings)
         interface.function_declarations(node, compiled.nets_on(node.name), findings)
     findings.stop_on_errors()
-    return findings.warnings
 
 
 def generate_firmware(compiled: CompiledSystem) -> dict[str, str]:

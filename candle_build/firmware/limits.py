@@ -1,5 +1,6 @@
 """What the firmware of a node watches for and waits for, and whether its board can carry it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from candle_build.calculus.actions import Call, Receive, Send
@@ -20,6 +21,7 @@ class Limits:
 
     lag_us: int  # by which the model's tick comes first
     wait_us: int  # before the controllers are read
+    rereads: Mapping[str, int]  # the buses with more lag, least first, and how much more
     reaction_us: int
     computation_us: int
     joining_ticks: int
@@ -49,26 +51,47 @@ def node_limits(compiled: CompiledSystem, node: Node, findings: Findings) -> Lim
     two ticks together, and waits out the lag before it reads its controllers.
     """
     system = compiled.system
-    lag_us = 0
-    for channel in (system.channels[name] for name in node.controllers):
-        if received := _messages(compiled, node, channel.name, Receive):
-            _check_filters(node, channel, len(received), findings)
-            assert channel.bps
-            hears_itself = received & _messages(compiled, node, channel.name, Send)
-            bits = _OWN_LAG_BITS if hears_itself else _LAG_BITS
-            lag_us = max(lag_us, -(-bits * 1_000_000 // channel.bps))
-    if 2 * lag_us > node.isr_us:
-        findings.warn(
-            node.at,
-            f"node '{node.name}' sees a frame {lag_us}us after the model does, which is over half "
-            f"of its isrTime, so a response can take that much longer than is proved",
-            f"set isrTime to at least {2 * lag_us}us, or raise the bit rate",
-        )
-        lag_us = 0
+    for name in node.controllers:
+        received = _messages(compiled, node, name, Receive)
+        _check_filters(node, system.channels[name], len(received), findings)
+    lags = _lags(compiled, node)
+    if not _has_room(node, lags):
+        lags = {}
+    lag_us = min(lags.values(), default=0)
+    by_lag = sorted(lags, key=lags.__getitem__)
+    rereads = {name: lags[name] - lag_us for name in by_lag if lags[name] > lag_us}
     joining_ticks = _joining_ticks(system, node)
     if _may_compute_up_to_a_tick(compiled, node):
-        return Limits(0, lag_us, node.isr_us, node.tick_us, joining_ticks)
-    return Limits(lag_us, 0, node.isr_us - lag_us, node.tick_us - lag_us, joining_ticks)
+        return Limits(0, lag_us, rereads, node.isr_us, node.tick_us, joining_ticks)
+    return Limits(lag_us, 0, rereads, node.isr_us - lag_us, node.tick_us - lag_us, joining_ticks)
+
+
+def warn_of_long_lags(compiled: CompiledSystem, findings: Findings) -> None:
+    for node in compiled.system.nodes.values():
+        if not _has_room(node, lags := _lags(compiled, node)):
+            lag_us = max(lags.values())
+            findings.warn(
+                node.at,
+                f"node '{node.name}' sees a frame {lag_us}us after the model does, which is over "
+                f"half of its isrTime, so a response can take that much longer than is proved",
+                f"set isrTime to at least {2 * lag_us}us, or raise the bit rate",
+            )
+
+
+def _lags(compiled: CompiledSystem, node: Node) -> dict[str, int]:
+    """In microseconds, for each bus that the node receives from."""
+    lags = {}
+    for name in node.controllers:
+        if received := _messages(compiled, node, name, Receive):
+            bps = compiled.system.channels[name].bps
+            assert bps
+            bits = _OWN_LAG_BITS if received & _messages(compiled, node, name, Send) else _LAG_BITS
+            lags[name] = -(-bits * 1_000_000 // bps)
+    return lags
+
+
+def _has_room(node: Node, lags: Mapping[str, int]) -> bool:
+    return 2 * max(lags.values(), default=0) <= node.isr_us
 
 
 def moved_to_board(compiled: CompiledSystem, node: Node, board: Board) -> Node | None:
@@ -105,8 +128,7 @@ def _joining_ticks(system: System, node: Node) -> int:
     for name in node.controllers:
         channel = system.channels[name]
         on_bus = (other for other in system.nodes.values() if name in other.controllers)
-        others = [other for other in on_bus if other.name != node.name]
-        backlog = 2 + sum(other.board.tx_buffers for other in others)
+        backlog = 2 + sum(other.board.tx_buffers for other in on_bus if other.name != node.name)
         for timing in map(channel.timing, channel.messages):
             frame_us = timing.until_accepted.high + timing.until_free.high
             longest_us = max(longest_us, backlog * frame_us)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from candle_build.calculus.net import CompiledSystem
 from candle_build.diagnostics import Findings
+from candle_build.firmware.limits import warn_of_long_lags
 from candle_build.language.properties import AUTOMATIC_PREFIX, Buffers, Claim, Property
 from candle_build.language.system import System
 from candle_build.plans import properties
@@ -53,6 +54,7 @@ def plan_for(compiled: CompiledSystem, path: Path, options: Options) -> Plan:
         plant = plants.load_plant(compiled, system.plant, findings)
     is_the_plants = plant.has_event if plant else lambda event: False
     properties.check_names(claimed, compiled.nets, messages, system.nodes, findings, is_the_plants)
+    warn_of_long_lags(compiled, findings)
     model = _TickModels(compiled, options.reductions, plant)
     checks = properties.checks_of([*claimed, *buffer_checks(system)], model, findings)
     anchors = properties.step_anchors(compiled.nets)

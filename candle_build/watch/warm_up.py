@@ -15,7 +15,7 @@ from candle_build.build.fingerprints import product_fingerprint
 def _warm_up() -> None:
     product_fingerprint()  # of the code that is about to be loaded, whatever replaces it later
 
-    from candle_build.build.compilers import find_compiler
+    from candle_build.compiling.compilers import find_compiler
     from candle_build.firmware.generate import generate_firmware
     from candle_build.plans.candle import plan_for
     from candle_build.plans.plan import Options
@@ -24,7 +24,7 @@ def _warm_up() -> None:
 
     for module in (
         "build.tool",
-        "build.images",
+        "compiling.images",
         "build.verdict_files",
         "checker.engines",
         "checker.runner",

@@ -6,6 +6,11 @@ from tests.build_tool.project import Project
 from tests.firmware.rig import cross_compiler
 from tests.support import ROOT
 
+# An editable install's finder would take the checkout, whatever PYTHONPATH says.
+PREFER_PYTHONPATH = """import sys
+sys.meta_path.sort(key=lambda finder: type(finder).__name__.startswith("ScikitBuild"))
+"""
+
 
 @pytest.fixture(scope="session")
 def product(tmp_path_factory):
@@ -13,6 +18,7 @@ def product(tmp_path_factory):
     folder = tmp_path_factory.mktemp("product")
     for name in ("candle_build", "toolchains"):
         shutil.copytree(ROOT / name, folder / name)
+    (folder / "sitecustomize.py").write_text(PREFER_PYTHONPATH)
     return folder
 
 

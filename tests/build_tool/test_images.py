@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from candle_build.build.images import Image, read_image
+from candle_build.compiling.images import Image, read_image
 from candle_build.diagnostics import InputError
 from candle_build.hardware.boards import COMPILERS, BoardCatalogue
 from candle_build.project import load_system

@@ -46,7 +46,7 @@ ARCHITECTURE = """
 STEP_3 = "    fire_finished_computations();\n"
 STEP_4 = "    if (expired) {\n        fire_expired_timers();\n    }\n"
 FAULTS = {
-    "reads one frame a tick": ("candle_bus.c", "CANDLE_CAN_RECEIVED) != 0u)", "0u) != 0u)"),
+    "reads one frame a tick": ("candle_bus.c", "found & CANDLE_CAN_RECEIVED", "found & 0u"),
     "accepts a stale frame": (
         "candle_reaction.c",
         "CANDLE_ELIGIBLE, CANDLE_NONE)",
@@ -58,7 +58,7 @@ FAULTS = {
         "last = place->unmark_last;",
         "last = number;",
     ),
-    "has a timer one tick short": ("candle_net.c", "{6u, ", "{5u, "),
+    "has a timer one tick short": ("candle_net.c", "{6u, 7u}", "{5u, 7u}"),
     "starts with the wrong slot": ("candle_scheduler.c", "_t slot;", "_t slot = 1u;"),
     "gives each slot two ticks": ("candle_scheduler.c", "[slot].weight)", "[slot].weight + 1u)"),
     "ticks 1 % slowly": ("candle_config.h", "TICK_COUNTS 72000u", "TICK_COUNTS 72720u"),
@@ -147,3 +147,42 @@ def test_a_computation_may_return_just_before_a_tick_that_a_frame_just_misses(
     assert mismatch() is None
     monkeypatch.setattr(limits, "_may_compute_up_to_a_tick", lambda compiled, node: False)
     assert mismatch() is not None
+
+
+@pytest.mark.parametrize("board", ["stm32f405", "lpc2378"])
+def test_a_gateway_reads_a_slow_and_a_quick_bus_up_to_the_same_instant(tmp_path, board):
+    """The slow frame comes first, but its controller shows it after the tick."""
+    program = """Slow | Quick | A | B where
+        Slow = every 5ms do snd(s, M) end every
+        Quick = every 5ms do snd(q, M) end every
+        A = loop do rcv(s, M) end loop
+        B = loop do rcv(q, M) end loop"""
+    arch = f"""
+        node slow\n tickHz : 1000\n processes : Slow
+        node quick\n tickHz : 1000\n processes : Quick
+        node n\n tickHz : 1000\n board : {board}\n processes : A, B
+        process Slow\n channels : s -> CAN_0
+        process Quick\n channels : q -> CAN_0
+        process A\n channels : s -> CAN_0
+        process B\n channels : q -> CAN_1
+        channel s\n bps : 100000\n messages : <M:0>
+        channel q\n bps : 1000000\n messages : <M:0>"""
+    compiled = load_system(write_system(tmp_path, program, arch))
+    images = images_of(compiled, tmp_path)
+
+    def run(power_ups, *change):
+        simulation = Simulation(compiled, images | {"n": rebuilt(compiled, tmp_path, *change)})
+        for node, time_us in {"n": 0, **power_ups}.items():
+            simulation.node(node).power_up(time_us)
+        return simulation.run("40ms")
+
+    reads_once = ("candle_config.h", "REREADS 1u", "REREADS 0u")
+    trial = run({"slow": 5000, "quick": 5000}, *reads_once)
+    tick_us = next(e.time_us for e in trial.events if (e.kind, e.node) == ("start", "n"))
+    accepted = {frame.channel: frame.time_us for frame in trial.frames}
+    power_ups = {
+        node: 5000 + (tick_us - sooner_us - accepted[bus]) % 1000
+        for node, bus, sooner_us in (("slow", "s", 55), ("quick", "q", 30))
+    }
+    assert run(power_ups).mismatch() is None
+    assert run(power_ups, *reads_once).mismatch() is not None

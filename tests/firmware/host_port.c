@@ -190,6 +190,7 @@ void candle_port_start_tick(void)
 uint32_t candle_port_elapsed(void)
 {
     require(masked, "the timer is read with the tick running");
+    now += (CANDLE_REREADS != 0u) ? 1u : 0u; /* or waiting for a slower bus would never end */
     return now;
 }
 

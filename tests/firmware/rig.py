@@ -11,7 +11,12 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-from candle_build.build.compilers import HOW_TO_INSTALL, STRICT_FLAGS, NodeCommands, find_compiler
+from candle_build.compiling.compilers import (
+    HOW_TO_INSTALL,
+    STRICT_FLAGS,
+    NodeCommands,
+    find_compiler,
+)
 from candle_build.diagnostics import Findings
 from candle_build.emulator.tracer import fault_names
 from candle_build.files import write_if_changed

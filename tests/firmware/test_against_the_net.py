@@ -11,7 +11,8 @@ from collections import defaultdict
 import pytest
 
 from candle_build.calculus import actions
-from candle_build.diagnostics import InputError
+from candle_build.diagnostics import Findings, InputError
+from candle_build.firmware.limits import node_limits
 from candle_build.language.system import Scheduler
 from tests.firmware.rig import HostNode, architecture, timed
 
@@ -143,6 +144,8 @@ class Contract:
             for name, net in compiled.nets.items()
         }
         self.log = defaultdict(list)
+        # The host's reactions take no time, except to wait for the controller.
+        self.wait_us = node_limits(compiled, self.system.nodes["n"], Findings()).wait_us
 
     def run(self, frames):
         for tick in range(TICKS):
@@ -204,7 +207,7 @@ class Contract:
         listed = [self.system.processes[name] for name in self.system.nodes["n"].processes]
         slots = [p for p in listed for _ in range(p.weight)]
         turns = [p for p in listed if not p.weight] + slots[self.tick % (len(slots) or 1) :][:1]
-        us_free = TICK_US
+        us_free = TICK_US - self.wait_us
         for process in (self.processes[p.name] for p in turns):
             for call in process.places(actions.Call):
                 if process.us_left is None:

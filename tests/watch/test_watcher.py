@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.build_tool.fixtures import PREFER_PYTHONPATH
 from tests.build_tool.project import (
     COUNTER,
     ENDLESS_COUNTER,
@@ -246,7 +247,7 @@ def test_it_polls_when_refused_notifications_and_follows_an_upgrade(project, tmp
     product = shutil.copytree(project.product, tmp_path / "product")
     project.variables["PYTHONPATH"] = str(product)
     (product / "sitecustomize.py").write_text(
-        "from watchdog.observers.api import BaseObserver\n"
+        PREFER_PYTHONPATH + "from watchdog.observers.api import BaseObserver\n"
         "def refuse(*_, **__): raise OSError(24, 'inotify instance limit reached')\n"
         "BaseObserver.schedule = refuse\n"
     )

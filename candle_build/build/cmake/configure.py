@@ -19,11 +19,11 @@ from candle_build.build.cmake.arguments import Call
 from candle_build.build.cmake.node_rules import NodeRules
 from candle_build.build.cmake.request import Request
 from candle_build.build.cmake.syntax import command
-from candle_build.build.compilers import AUTOMATIC, Compiler, find_compiler
 from candle_build.build.fingerprints import product_files
 from candle_build.build.report_files import JUNIT, PAGE
 from candle_build.calculus.net import CompiledSystem
 from candle_build.checker.results import ENGINES
+from candle_build.compiling.compilers import AUTOMATIC, Compiler, find_compiler
 from candle_build.diagnostics import did_you_mean, input_error
 from candle_build.firmware.generate import check_firmware
 from candle_build.hardware.boards import COMPILERS, toolchains_folder
@@ -129,7 +129,8 @@ def _load(call: Call, request: Request) -> CompiledSystem:
         message = f"'{call.file.name}' is not a .candle program, so it has no firmware"
         raise input_error(call.at, message, "use candle_add_model")
     compiled = load_system(call.file, request.arch_path)
-    for warning in dict.fromkeys(compiled.warnings + check_firmware(compiled)):
+    check_firmware(compiled)
+    for warning in dict.fromkeys(compiled.warnings):
         print(warning, file=sys.stderr)
     nodes = compiled.system.nodes
     for name in (name for name in call.nodes if name not in nodes):

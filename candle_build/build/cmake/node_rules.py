@@ -8,9 +8,9 @@ from pathlib import Path
 from candle_build.build.cmake.arguments import Call
 from candle_build.build.cmake.request import Request
 from candle_build.build.cmake.syntax import command
-from candle_build.build.compilers import AUTOMATIC, HOW_TO_INSTALL, Compiler, NodeCommands
 from candle_build.build.fingerprints import digest, product_fingerprint
 from candle_build.calculus.net import CompiledSystem
+from candle_build.compiling.compilers import AUTOMATIC, HOW_TO_INSTALL, Compiler, NodeCommands
 from candle_build.diagnostics import did_you_mean, input_error
 from candle_build.files import write_if_changed
 from candle_build.firmware.generate import generate_node, node_paths

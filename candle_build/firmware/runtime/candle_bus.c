@@ -65,6 +65,24 @@ static void drain_controllers(void)
     } while ((found & CANDLE_CAN_RECEIVED) != 0u);
 }
 
+/* A slower bus shows its frames later. Reading it again that much later makes the reaction see
+ * every bus up to one instant, as the model's does. */
+static void reread_slower_controllers(void)
+{
+    const uint32_t drained = candle_port_elapsed();
+    for (uint32_t i = 0u; i != CANDLE_REREADS; i++) {
+        const candle_reread_t *reread = &candle_rereads[i];
+        uint32_t status;
+        while ((candle_port_elapsed() - drained) < reread->counts) {
+            /* Frames that come meanwhile on the quicker buses are the next reaction's. */
+        }
+        do {
+            status = candle_can_poll(reread->controller);
+            statuses[reread->controller] |= (uint8_t)status;
+        } while ((status & CANDLE_CAN_RECEIVED) != 0u);
+    }
+}
+
 uint32_t candle_bus_collect(bool listening)
 {
     if (CANDLE_WAIT_COUNTS != 0u) {
@@ -74,6 +92,9 @@ uint32_t candle_bus_collect(bool listening)
     }
     keeping_frames = listening;
     drain_controllers();
+    if (CANDLE_REREADS != 0u) {
+        reread_slower_controllers();
+    }
     /* Own frames that the driver finds during the release belong to the next reaction. */
     keeping_frames = true;
     for (uint32_t i = 0u; listening && (i != CANDLE_CONTROLLERS); i++) {

@@ -62,6 +62,12 @@ typedef struct {
     bool extended;
 } candle_controller_t;
 
+/* A controller that shows its frames this much later than the node's quickest one. */
+typedef struct {
+    uint32_t counts;
+    candle_index_t controller;
+} candle_reread_t;
+
 typedef struct {
     candle_ticks_t ticks;
     candle_index_t place;
@@ -95,6 +101,7 @@ extern const int32_t candle_arm_values[];
 extern const candle_variable_t candle_variables[];
 extern const candle_message_t candle_messages[];
 extern const candle_controller_t candle_controllers[];
+extern const candle_reread_t candle_rereads[]; /* sorted by `counts` */
 extern const candle_timer_t candle_timers[]; /* ended by a `place` of CANDLE_NONE */
 extern const candle_budget_t candle_budgets[];
 extern const candle_stack_t candle_stacks[];
