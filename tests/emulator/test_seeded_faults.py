@@ -181,7 +181,7 @@ def test_a_gateway_reads_a_slow_and_a_quick_bus_up_to_the_same_instant(tmp_path,
     tick_us = next(e.time_us for e in trial.events if (e.kind, e.node) == ("start", "n"))
     accepted = {frame.channel: frame.time_us for frame in trial.frames}
     power_ups = {
-        node: 5000 + (tick_us - sooner_us - accepted[bus]) % 1000
+        node: 5000 + (tick_us - sooner_us - accepted[bus]) % 5000
         for node, bus, sooner_us in (("slow", "s", 55), ("quick", "q", 30))
     }
     assert run(power_ups).mismatch() is None
