@@ -2,6 +2,7 @@
 
 import os
 
+__all__ = ["__version__", "toolpath"]
 __version__ = "0.1.0"
 
 

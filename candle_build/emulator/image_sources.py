@@ -8,7 +8,6 @@ from candle_build.calculus.net import CompiledSystem
 from candle_build.compiling.compilers import AUTOMATIC, HOW_TO_INSTALL, find_compiler
 from candle_build.diagnostics import input_error, whole_file
 from candle_build.emulator.building import build_image
-from candle_build.emulator.simulation import built_images
 from candle_build.files import read_source
 from candle_build.firmware.generate import generate_node
 from candle_build.language.system import Node
@@ -31,7 +30,7 @@ class ImageSources:
             elif self.always_build or self.sources.get(name):
                 images[name] = self._build(compiled, node)
             elif images[name].exists():
-                _reject_stale(compiled, node, images[name])
+                reject_stale(compiled, node, images[name])
             else:
                 note(f"note: there is no {images[name]}, so node {name} gets empty functions")
                 images[name] = self._build(compiled, node)
@@ -47,7 +46,13 @@ class ImageSources:
         return build_image(compiled, node, folder, compiler, sources, self.flags)
 
 
-def _reject_stale(compiled: CompiledSystem, node: Node, image: Path) -> None:
+def built_images(compiled: CompiledSystem, build_folder: Path) -> dict[str, Path]:
+    """Where SCons puts them."""
+    system = compiled.system
+    return {name: build_folder / system.name / f"node_{name}.elf" for name in system.nodes}
+
+
+def reject_stale(compiled: CompiledSystem, node: Node, image: Path) -> None:
     """An image of an older program would be blamed for not following the newer one."""
     generated = image.parent / "firmware" / node.name
     for path, text in generate_node(compiled, node).items():

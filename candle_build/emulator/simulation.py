@@ -17,11 +17,13 @@ from candle_build.diagnostics import did_you_mean
 from candle_build.emulator.bus import Bus
 from candle_build.emulator.controller import Controller
 from candle_build.emulator.frames import Frame
+from candle_build.emulator.image_sources import built_images, reject_stale
 from candle_build.emulator.node import SimulatedNode
 from candle_build.emulator.recording import BusFrame, Recording
 from candle_build.emulator.values import ScriptError, Time, microseconds
 from candle_build.hardware.frames import MAX_PAYLOAD_BYTES, largest_identifier
 from candle_build.language.system import System
+from candle_build.project import load_system
 
 _POWER_UP_TICKS = 4
 
@@ -30,12 +32,6 @@ def power_up_times(system: System, seed: int) -> dict[str, float]:
     random = Random(seed)
     spread_us = _POWER_UP_TICKS * max(node.tick_us for node in system.nodes.values())
     return {name: random.uniform(0, spread_us) for name in system.nodes}
-
-
-def built_images(compiled: CompiledSystem, build_folder: Path) -> dict[str, Path]:
-    """Where SCons puts them."""
-    system = compiled.system
-    return {name: build_folder / system.name / f"node_{name}.elf" for name in system.nodes}
 
 
 class Simulation:
@@ -68,13 +64,18 @@ class Simulation:
 
     @classmethod
     def of(
-        cls, program: Path | str, build_folder: Path | str = "build", seed: int = 0
+        cls,
+        program: Path | str,
+        build_folder: Path | str = "build",
+        seed: int = 0,
+        arch: Path | str | None = None,
     ) -> "Simulation":
         """Of the images that SCons has built from a .candle file."""
-        from candle_build.project import load_system
-
-        compiled = load_system(Path(program))
-        return cls(compiled, built_images(compiled, Path(build_folder)), seed)
+        compiled = load_system(Path(program), Path(arch) if arch else None)
+        images = built_images(compiled, Path(build_folder))
+        for name, image in images.items():
+            reject_stale(compiled, compiled.system.nodes[name], image)
+        return cls(compiled, images, seed)
 
     def node(self, name: str) -> SimulatedNode:
         if name not in self.nodes:

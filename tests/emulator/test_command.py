@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from candle_build import toolpath
-from candle_build.emulator.simulation import Simulation
+from candle_build.testing import InputError, Simulation
 from tests.firmware.rig import cross_compiler
 from tests.support import architecture, candle, write_system
 
@@ -130,6 +130,8 @@ def test_an_image_of_an_older_program_is_refused(sim, project, tmp_path):
     arch.write_text((project / "system.arch").read_text().replace("1000\n", "500\n"))
     status, _, err = sim("--arch", arch)
     assert (status, "out of date" in err) == (2, True)
+    with pytest.raises(InputError, match="out of date"):
+        Simulation.of(project / "system.candle", project / "build", arch=arch)
 
 
 @pytest.mark.parametrize(

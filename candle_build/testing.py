@@ -1,0 +1,27 @@
+"""The simulator, for users' own tests and world scripts. docs/python.md says what is public."""
+
+from candle_build.conformance.decision import Undecided
+from candle_build.conformance.observations import Mismatch
+from candle_build.diagnostics import InputError
+from candle_build.emulator.frames import Frame
+from candle_build.emulator.node import SimulatedNode
+from candle_build.emulator.recording import BusFrame, Event, Fault, NodeUsage, Recording
+from candle_build.emulator.simulation import Simulation
+from candle_build.emulator.values import ScriptError
+from candle_build.emulator.world import scripted
+
+__all__ = [
+    "BusFrame",
+    "Event",
+    "Fault",
+    "Frame",
+    "InputError",
+    "Mismatch",
+    "NodeUsage",
+    "Recording",
+    "ScriptError",
+    "SimulatedNode",
+    "Simulation",
+    "Undecided",
+    "scripted",
+]
