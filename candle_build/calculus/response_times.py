@@ -34,6 +34,13 @@ def response_ticks(system: System, process: Process, function: str) -> Interval:
     return Interval(best, UNBOUNDED if slots.high == UNBOUNDED else worst(slots.high))
 
 
+def ends_all_in_a_tick(system: System, node: Node) -> bool:
+    """Does each computation end in the tick in which it first runs, whatever else is ready?"""
+    processes = [system.processes[name] for name in node.processes]
+    all_cooperative = all(process.cooperative for process in processes)
+    return all_cooperative or _longest_total(system, processes) <= node.computing_us
+
+
 def _slots_needed(time: Interval, node: Node, taken_us: int) -> Interval:
     fewest = max(1, -(-time.low // node.computing_us))
     share = node.computing_us - taken_us

@@ -10,7 +10,7 @@ from candle_build.checker.answers import Answer, Extreme
 from candle_build.checker.control import Control
 from candle_build.checker.lowering.network import CompiledNetwork
 from candle_build.checker.lowering.queries import TaskCompiler
-from candle_build.checker.native import core
+from candle_build.checker.native import EXHAUSTIVE, core
 from candle_build.checker.translation import Translator
 
 if TYPE_CHECKING:
@@ -18,26 +18,36 @@ if TYPE_CHECKING:
 
 
 class BuiltinEngine:
-    def __init__(self, control: Control) -> None:
-        self._control = control
+    def __init__(self, control: Control, effort: core.Effort = EXHAUSTIVE) -> None:
+        self.control, self._effort = control, effort
+
+    def limited(self, most_steps: int, at_random: bool = False) -> "BuiltinEngine":
+        """One that gives up on a search after so many steps. Random walks can only find a state."""
+        return BuiltinEngine(self.control, core.Effort(most_steps, at_random))
 
     def load(
         self, network: Network, name: str, *, merge_zones: bool = False
     ) -> "BuiltinSession | HybridSession":
         compiled = CompiledNetwork(network)
         if not compiled.code.rates:
-            return BuiltinSession(compiled, self._control, merge_zones)
+            return BuiltinSession(compiled, self.control, merge_zones, self._effort)
         from candle_build.checker.hybrid.session import HybridSession
 
-        return HybridSession(network, compiled, self._control)
+        return HybridSession(network, compiled, self.control)
 
 
 class BuiltinSession:
-    def __init__(self, network: CompiledNetwork, control: Control, merge_zones: bool) -> None:
+    def __init__(
+        self,
+        network: CompiledNetwork,
+        control: Control,
+        merge_zones: bool,
+        effort: core.Effort = EXHAUSTIVE,
+    ) -> None:
         self._network = network
         self._translator = Translator(network, control)
         self._control = control
-        self._merge_zones = merge_zones
+        self._merge_zones, self._effort = merge_zones, effort
 
     def validate(self, query: Query) -> None:
         """Raises InputError if the query makes no sense for the network."""
@@ -47,7 +57,7 @@ class BuiltinSession:
         native, tasks = self._compile(query, trace)
         answer = Answer(None)
         for task, sign in tasks:
-            outcome = core.check(native, task, self._control.budget)
+            outcome = core.check(native, task, self._effort, self._control.budget)
             steps = (
                 None if outcome.trace is None else tuple(map(self._translator.step, outcome.trace))
             )

@@ -2,7 +2,9 @@
 
 import _candle_core as core
 
-__all__ = ["core"]
+__all__ = ["EXHAUSTIVE", "core"]
 
-if core.INTERFACE_VERSION != 1:
+if core.INTERFACE_VERSION != 2:
     raise ImportError("the native core is from another version: install candle-build again")
+
+EXHAUSTIVE = core.Effort(0, False)

@@ -43,6 +43,7 @@ class Result:
     extremes: tuple[str, ...] = ()
     unbounded: bool = False
     vacuous: bool = False
+    safe_bounds: bool = False  # no run goes beyond the figures, but none is known to reach them
     reason: str | None = None  # why it is violated or unknown
     error: bool = False  # the model itself is at fault
     states: int | None = None

@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 from candle_build.checker.answers import Engine
+from candle_build.checker.builtin import BuiltinEngine
 from candle_build.checker.control import Control
+from candle_build.checker.crowds import CrowdJudge
 from candle_build.checker.results import Result, Verdict
 from candle_build.checker.verdicts import Judge
 from candle_build.models.check import Check
@@ -40,7 +42,10 @@ def run_checks(
     def run(check: Check) -> Result:
         if control.stopped.is_set():
             return Result(check.name, check.claim, Verdict.UNKNOWN, reason=control.stop_reason)
-        return Judge(check.name, check.claim, check.model(), engine).decide()
+        model = check.model()
+        if model.crowd and isinstance(engine, BuiltinEngine):
+            return CrowdJudge(check.name, check.claim, model, model.crowd, engine).decide()
+        return Judge(check.name, check.claim, model, engine).decide()
 
     with ThreadPoolExecutor(jobs) as pool:
         futures = [pool.submit(run, check) for check in checks]

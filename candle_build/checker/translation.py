@@ -22,6 +22,8 @@ class Translator:
     def stop_reason(self, stop: core.Stop) -> str:
         if stop is core.Stop.CLOCK_OVERFLOW:
             return f"the time being measured can pass {core.MAX_CONSTANT}, the most a clock holds"
+        if stop is core.Stop.EFFORT:
+            return "the search was given up: set a time limit to let it go on for that long"
         return (
             self._control.memory_reason if stop is core.Stop.MEMORY else self._control.stop_reason
         )

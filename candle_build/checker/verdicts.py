@@ -55,7 +55,7 @@ class Judge:
         if not answer.extremes[0].exact:
             if value is None or (limit is not None and value > limit):
                 raise _Undecided(answer)
-            self._result = replace(self._result, reason="its figures are safe bounds, not exact")
+            self._result = replace(self._result, safe_bounds=True)
         return value
 
     def _with_trace(self, answer: Answer, verdict: Verdict, **figures: Any) -> Result:

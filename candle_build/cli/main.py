@@ -135,6 +135,7 @@ def _add_checking(parser: argparse.ArgumentParser) -> None:
     )
     add("--time-limit", type=positive_number, metavar="SECONDS", help="for the whole run")
     add("--memory-limit", type=positive_integer, metavar="MB", help="default: 3/4 of the machine's")
+    add("--exact", action="store_true", help="never settle for safe bounds, however long it takes")
     add("--no-reductions", action="store_true", help="model every process, tick and phase")
     add("--engine", choices=("builtin", "verifyta"), default="builtin")
     add("--verifyta", metavar="PROGRAM", help="default: $CANDLE_VERIFYTA, or verifyta on PATH")

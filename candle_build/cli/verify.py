@@ -21,7 +21,8 @@ def run(arguments: Namespace) -> int:
     reports.remove_earlier(arguments)
     reductions = not arguments.no_reductions
     plan = load_plan(
-        arguments.file, Options(arguments.arch, arguments.props, arguments.timing, reductions)
+        arguments.file,
+        Options(arguments.arch, arguments.props, arguments.timing, reductions, arguments.exact),
     )
     for warning in plan.warnings:
         print(warning, file=sys.stderr)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from candle_build.checker.results import Result, Verdict
 from candle_build.emulator.measures import Measure
@@ -57,10 +58,8 @@ def fault_lines(recording: Recording) -> Iterator[str]:
 def _proved(result: Result | None) -> str:
     if result is None:
         return "-"
-    if result.worst_us is None:
-        return ": ".join(filter(None, [_VERDICTS[result.verdict], figures(result)]))
-    best = "" if result.best_us is None else f", best {result.best_us} us"
-    return f"{_VERDICTS[result.verdict]}: worst {result.worst_us} us{best}"
+    without_margin = figures(replace(result, deadline_us=None))
+    return ": ".join(filter(None, [_VERDICTS[result.verdict], without_margin]))
 
 
 def _reactions(recording: Recording) -> Iterator[_Row]:

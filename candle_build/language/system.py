@@ -1,6 +1,6 @@
 """A checked system: the program joined with its architecture."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 
@@ -44,6 +44,11 @@ class Channel:
         if self.bps is None:
             return FrameTiming(Interval(0, 0), Interval(0, 0))
         return frame_timing(self.messages[message].length, self.extended, self.bps)
+
+    def most_accepted(self, messages: Iterable[str], span_us: int) -> int:
+        """How many frames of these messages fit into a span of time."""
+        timings = map(self.timing, messages)
+        return span_us // min(t.until_accepted.low + t.until_free.low for t in timings) + 1
 
     def by_priority(self) -> list[Message]:
         return sorted(self.messages.values(), key=lambda message: message.identifier)

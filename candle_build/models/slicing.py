@@ -29,8 +29,13 @@ class Influence:
         homes: Mapping[str, str],
         buses: Iterable[str],
         contended_nodes: Iterable[str] = (),
+        by_message: bool = False,
     ) -> None:
-        """On a contended node, when one computation ends depends on the others."""
+        """On a contended node, when one computation ends depends on the others.
+
+        With `by_message`, holding a bus does not count: the model must allow for that itself.
+        """
+        self._by_message = by_message
         self._nets, self._homes = nets, homes
         self._buses, self._contended = frozenset(buses), frozenset(contended_nodes)
         self._senders: dict[tuple[str, str | None], list[str]] = {}
@@ -42,6 +47,11 @@ class Influence:
 
     def whole(self) -> Slice:
         return Slice(frozenset(self._nets), frozenset(self._homes.values()), self._buses)
+
+    def timekeepers(self, part: Slice) -> int:
+        """How many of its nodes can go on acting with no frame to prompt them."""
+        nets = (self._nets[process] for process in part.processes)
+        return len({self._homes[net.process] for net in nets if not _comes_to_rest(net)})
 
     def slice_for(self, claim: Claim, also: Collection[str] = ()) -> Slice:
         """`also` are processes that are kept whatever the claim."""
@@ -63,12 +73,10 @@ class Influence:
             return self.closure(active or self._nets, self._buses)
         if isinstance(claim, Buffers):
             own = self._on[claim.node]
-            used = {
-                k
-                for net in own
-                for k, _ in (net.sends if claim.direction == "tx" else net.receives)
-            }
-            part = self.closure([], used)
+            keys = (net.sends if claim.direction == "tx" else net.receives for net in own)
+            used = [key for each in keys for key in each if key[0] in self._buses]
+            senders = (p for key in used for p in self._senders.get(self._source(*key), []))
+            part = self.closure(senders, (channel for channel, _ in used))
             return Slice(part.processes, part.nodes | {claim.node}, part.buses)
 
         processes, channels = [], []
@@ -86,7 +94,7 @@ class Influence:
 
     def _source(self, channel: str, message: str) -> tuple[str, str | None]:
         # On a bus any frame can delay any other.
-        return channel, None if channel in self._buses else message
+        return channel, None if channel in self._buses and not self._by_message else message
 
     def closure(self, processes: Iterable[str], channels: Iterable[str]) -> Slice:
         sources: set[tuple[str, str | None]] = {(channel, None) for channel in channels}
@@ -101,6 +109,9 @@ class Influence:
                 if (source := self._source(*key)) not in sources:
                     sources.add(source)
                     pending += self._senders.get(source, [])
+            if self._by_message:  # a message is in the model with all of its senders, or with none
+                on_buses = (key for key in self._nets[process].sends if key[0] in self._buses)
+                pending += (sender for key in on_buses for sender in self._senders[key])
             if (node := self._homes[process]) in self._contended and node not in nodes:
                 pending += (net.process for net in self._on[node] if net.has(actions.Call))
             nodes.add(node)
@@ -131,8 +142,10 @@ def _never_waits(net: Net) -> bool:
 
 def _only_listens(net: Net) -> bool:
     """Does the process send nothing, and come to rest once frames stop?"""
-    if net.has(actions.Send):
-        return False
+    return not net.has(actions.Send) and _comes_to_rest(net)
+
+
+def _comes_to_rest(net: Net) -> bool:
     unprompted = {
         t.place: t.targets for t in net.transitions if not isinstance(t.action, actions.Receive)
     }

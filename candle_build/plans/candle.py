@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from candle_build.models.slicing import Influence
     from candle_build.models.tick.plant import PlantModel
 
+# With three nodes that keep time a search takes a second, and each further one multiplies that.
+_SMALLEST_CROWD = 4
 _ASSUMPTIONS = (
     "the bus has no errors",
     "the nodes' crystals do not drift against each other",
@@ -55,7 +58,7 @@ def plan_for(compiled: CompiledSystem, path: Path, options: Options) -> Plan:
     is_the_plants = plant.has_event if plant else lambda event: False
     properties.check_names(claimed, compiled.nets, messages, system.nodes, findings, is_the_plants)
     warn_of_long_lags(compiled, findings)
-    model = _TickModels(compiled, options.reductions, plant)
+    model = _TickModels(compiled, options, plant)
     checks = properties.checks_of([*claimed, *buffer_checks(system)], model, findings)
     anchors = properties.step_anchors(compiled.nets)
     anchors |= {f"node {name}": node.at for name, node in system.nodes.items()}
@@ -79,8 +82,11 @@ def buffer_checks(system: System) -> Iterator[Property]:
 class _TickModels:
     """Makes each property's model. Nothing that takes time is done, or imported, before that."""
 
-    def __init__(self, compiled: CompiledSystem, reduced: bool, plant: "PlantModel | None") -> None:
-        self._compiled, self._reduced, self._plant = compiled, reduced, plant
+    def __init__(
+        self, compiled: CompiledSystem, options: Options, plant: "PlantModel | None"
+    ) -> None:
+        self._compiled, self._plant = compiled, plant
+        self._reduced, self._exact = options.reductions, options.exact
         self._influence: Influence | None = None
 
     def __call__(self, claim: Claim) -> "Model":
@@ -91,4 +97,15 @@ class _TickModels:
         reductions = Reductions() if self._reduced else NO_REDUCTIONS
         # The board's buffers must be enough whatever the world does.
         plant = None if isinstance(claim, Buffers) and claim.each_controller else self._plant
-        return tick_model(self._compiled, claim, reductions, plant, self._influence)
+        model = tick_model(self._compiled, claim, reductions, plant, self._influence)
+        if plant or not self._reduced or self._exact:
+            return model
+        part = self._influence.slice_for(claim)
+        if (size := self._influence.timekeepers(part)) < _SMALLEST_CROWD:
+            return model
+        from candle_build.models.goals import Crowd
+        from candle_build.models.tick.crowds import coarser_models
+
+        return replace(
+            model, crowd=Crowd(size, partial(coarser_models, self._compiled, claim, part))
+        )

@@ -17,6 +17,7 @@ class Options:
     props: Path | None = None
     timing: str | None = None
     reductions: bool = True
+    exact: bool = False  # search a model whole, however large it is
 
 
 @dataclass(frozen=True, slots=True)

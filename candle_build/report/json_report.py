@@ -35,6 +35,7 @@ def _result(result: Result) -> dict[str, Any]:
         extremes=result.extremes or None,
         unbounded=result.unbounded,
         vacuous=result.vacuous,
+        safe_bounds=result.safe_bounds,
         error=result.error,
         reason=result.reason,
         states=result.states,

@@ -22,17 +22,14 @@ def figures(result: Result) -> str:
         return "vacuous"
     if result.extremes:
         return ", ".join(result.extremes)
+    if result.worst_us is None and result.value is None:
+        return "no bound" if result.unbounded else ""
     if result.worst_us is None:
-        return (
-            "no bound"
-            if result.unbounded
-            else ""
-            if result.value is None
-            else f"most {result.value}"
-        )
-    parts = [f"worst {result.worst_us} us"]
+        return f"{'at most' if result.safe_bounds else 'most'} {result.value}"
+    at_most, at_least = ("<= ", ">= ") if result.safe_bounds else ("", "")
+    parts = [f"worst {at_most}{result.worst_us} us"]
     if result.best_us is not None:
-        parts.append(f"best {result.best_us} us")
+        parts.append(f"best {at_least}{result.best_us} us")
     if result.deadline_us is not None:
         margin = result.deadline_us - result.worst_us
         parts.append(f"{abs(margin)} us {'to spare' if margin >= 0 else 'late'}")

@@ -14,6 +14,7 @@ TESTS = (
     "tests/checker/test_uppaal_semantics.py",
     "tests/checker/test_against_integer_time.py",
     "tests/models/test_tick_model.py",
+    "tests/models/test_crowds.py::test_a_crowd_that_can_be_late_is_shown_so",
 )
 
 

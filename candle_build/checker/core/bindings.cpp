@@ -13,7 +13,7 @@ using namespace candle;
 namespace {
 
 // Raised with every change to what Python passes in, so that a stale build is noticed.
-constexpr int kInterfaceVersion = 1;
+constexpr int kInterfaceVersion = 2;
 
 using Int = std::int32_t;
 template <typename T>
@@ -115,6 +115,7 @@ void bind_task(nb::module_& m) {
         .value("CLOCK_LOW", Question::ClockLow);
     nb::class_<Task>(m, "Task").def(
         nb::init<Question, Formula, Formula, Formula, Int, Abstraction, bool, bool>());
+    nb::class_<Effort>(m, "Effort").def(nb::init<std::size_t, bool>());
     nb::class_<Budget>(m, "Budget")
         .def(nb::init<>())
         .def("cancel", [](Budget& budget) { budget.cancelled = true; })
@@ -129,7 +130,8 @@ void bind_outcome(nb::module_& m) {
         .value("CANCELLED", Stop::Cancelled)
         .value("MEMORY", Stop::Memory)
         .value("CLOCK_OVERFLOW", Stop::ClockOverflow)
-        .value("RATES", Stop::Rates);
+        .value("RATES", Stop::Rates)
+        .value("EFFORT", Stop::Effort);
     nb::enum_<FaultKind>(m, "FaultKind")
         .value("RANGE", FaultKind::Range)
         .value("DIVISION_BY_ZERO", FaultKind::DivisionByZero)

@@ -7,7 +7,7 @@
 
 namespace candle {
 
-enum class Stop { None, Cancelled, Memory, ClockOverflow, Rates };
+enum class Stop { None, Cancelled, Memory, ClockOverflow, Rates, Effort };
 
 struct Stopped {
     Stop reason;
@@ -27,7 +27,9 @@ struct Budget {
 // One check's share of a budget, given back when the check ends.
 class Account {
 public:
-    explicit Account(Budget& budget) : budget_(budget) {}
+    // It stops the check after `most_steps`, unless that is 0.
+    explicit Account(Budget& budget, std::size_t most_steps = 0)
+        : budget_(budget), most_steps_(most_steps) {}
     Account(const Account&) = delete;
     Account& operator=(const Account&) = delete;
     ~Account() {
@@ -41,6 +43,7 @@ public:
     }
     void step() {
         if (++steps_ % kStepsPerReport == 0) budget_.explored += kStepsPerReport;
+        if (steps_ == most_steps_) throw Stopped{Stop::Effort};
         budget_.poll();
     }
     const Budget& budget() const { return budget_; }
@@ -48,6 +51,7 @@ public:
 private:
     static constexpr std::size_t kStepsPerReport = 256;
     Budget& budget_;
+    const std::size_t most_steps_;
     std::size_t bytes_ = 0;
     std::size_t steps_ = 0;
 };

@@ -26,6 +26,11 @@ struct Task {
     bool merge, wants_trace;
 };
 
+struct Effort {
+    std::size_t most_steps;  // 0 for no limit
+    bool at_random;          // answer Question::Reach by random walks
+};
+
 struct Outcome {
     bool found = false;  // the state or run; for a measurement, any state where `first` is true
     std::int32_t value = 0;
@@ -38,6 +43,6 @@ struct Outcome {
     std::size_t stored = 0;
 };
 
-Outcome check(const Network& network, const Task& task, Budget& budget);
+Outcome check(const Network& network, const Task& task, const Effort& effort, Budget& budget);
 
 }  // namespace candle

@@ -19,7 +19,7 @@ from candle_build.checker.hybrid.rates import stopwatch_scale
 from candle_build.checker.lowering.assembler import Assembler
 from candle_build.checker.lowering.network import CompiledNetwork
 from candle_build.checker.lowering.queries import TaskCompiler
-from candle_build.checker.native import core
+from candle_build.checker.native import EXHAUSTIVE, core
 from candle_build.checker.translation import Translator
 
 _GET_POLYHEDRA = "install candle-build's extra 'polyhedra' to decide it"
@@ -99,7 +99,7 @@ class HybridSession:
     def _with_zones(self, question: _Question) -> Answer:
         assert self._scaled
         task, clock = question.compile(self._scaled)
-        outcome = core.check(self._scaled.native(), task, self._control.budget)
+        outcome = core.check(self._scaled.native(), task, EXHAUSTIVE, self._control.budget)
         states = outcome.stored
         if outcome.stop is core.Stop.RATES:
             return Answer(None, reason=_OTHER_RATES)

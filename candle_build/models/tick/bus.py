@@ -5,13 +5,14 @@ from typing import NamedTuple
 from candle_build.automata import expressions as x
 from candle_build.automata import statements as s
 from candle_build.automata.network import Edge, Location, Sync, Template, Urgency
+from candle_build.hardware.frames import Interval
 from candle_build.language.system import Channel, Message
 from candle_build.models.goals import Happening
 from candle_build.models.landmarks import Landmark
 from candle_build.models.tick.context import STEP, Context
 from candle_build.models.tick.inbox import Inbox
 
-_X = x.Name("x")
+CLOCK = x.Name("x")
 _START, _ACCEPT, _ANY_WAITING = x.Name("start"), x.Name("accept"), x.Name("anyWaiting")
 _SHORTEST, _LONGEST = x.Name("SHORTEST"), x.Name("LONGEST")
 
@@ -29,7 +30,7 @@ class Bus:
         self.channel = channel
         self.name = context.name("bus", channel.name)
         self._context = context
-        self._sending = context.name(channel.name, "sending")
+        self.sending = context.name(channel.name, "sending")
         senders = context.senders
         sent = (m for m in channel.by_priority() if (channel.name, m.name) in senders)
         self.frames = {
@@ -43,13 +44,18 @@ class Bus:
             for number, message in enumerate(sent, 1)
         }
 
+    @property
+    def gap(self) -> Interval:
+        """From a frame's acceptance until the bus is free."""
+        return self.channel.timing(next(iter(self.frames))).until_free
+
     def frames_of(self, node: str) -> list[Frame]:
         return [frame for frame in self.frames.values() if frame.sender == node]
 
     def occupying(self, node: str) -> list[x.Expression]:
         """One for each frame of the node that waits or is on the wire, else zero."""
         frames = self.frames_of(node)
-        on_wire = x.any_of(self._sending.eq(frame.number) for frame in frames)
+        on_wire = x.any_of(self.sending.eq(frame.number) for frame in frames)
         return [*(frame.waiting for frame in frames), on_wire] if frames else []
 
     def declarations(self) -> list[s.Declaration]:
@@ -57,27 +63,27 @@ class Bus:
         sending = x.between(0, len(self.frames))
         return [
             *(s.Variable(flag.name, x.BOOL) for flag in flags),
-            s.Variable(self._sending.name, sending, comment="the frame on the wire, by priority"),
+            s.Variable(self.sending.name, sending, comment="the frame on the wire, by priority"),
         ]
 
     def template(self, inboxes: list[Inbox]) -> Template:
-        gap = self.channel.timing(next(iter(self.frames))).until_free
-        start = (_START(), _X.set(0))
+        gap = self.gap
+        start = (_START(), CLOCK.set(0))
         # A frame holds its transmit buffer until the bus is free, which matters only to a count.
         counted = self._context.counted and self._context.counted.direction == "tx"
-        forget = () if counted else (self._sending.set(0),)
+        forget = () if counted else (self.sending.set(0),)
         locations = (
             Location("Idle"),
-            Location("Sending", _LONGEST[self._sending] >= _X),
+            Location("Sending", _LONGEST[self.sending] >= CLOCK),
             Location("Accepted", urgency=Urgency.COMMITTED),
-            Location("Gap", gap.high >= _X, comment="The bits after the acceptance point."),
+            Location("Gap", gap.high >= CLOCK, comment="The bits after the acceptance point."),
         )
         edges = (
             Edge("Idle", "Sending", _ANY_WAITING(), Sync(STEP, sends=False), start),
-            Edge("Sending", "Accepted", _SHORTEST[self._sending] <= _X, None, (_ACCEPT(),)),
+            Edge("Sending", "Accepted", _SHORTEST[self.sending] <= CLOCK, None, (_ACCEPT(),)),
             Edge("Accepted", "Gap", x.TRUE, Sync(STEP, sends=True), forget),
-            Edge("Gap", "Sending", (gap.low <= _X) & _ANY_WAITING(), None, start),
-            Edge("Gap", "Idle", (gap.low <= _X) & ~_ANY_WAITING(), None, (self._sending.set(0),)),
+            Edge("Gap", "Sending", (gap.low <= CLOCK) & _ANY_WAITING(), None, start),
+            Edge("Gap", "Idle", (gap.low <= CLOCK) & ~_ANY_WAITING(), None, (self.sending.set(0),)),
         )
         return Template(self.name.name, locations, edges, tuple(self._local_declarations(inboxes)))
 
@@ -95,23 +101,23 @@ class Bus:
             return Happening(lane, None, f"{message.name} {text}", message.at, landmark).note()
 
         def winning(frame: Frame) -> s.Statement:
-            taken = (frame.waiting.set(False), self._sending.set(frame.number))
+            taken = (frame.waiting.set(False), self.sending.set(frame.number))
             return s.If(frame.waiting, (tell(frame, "goes on the wire"), *taken, s.Return()))
 
         def accepting(frame: Frame) -> s.Statement:
             key = (self.channel.name, frame.message.name)
             told = tell(frame, "is accepted", Landmark("frame", *key))
             kept = (statement for inbox in inboxes for statement in inbox.accept(key))
-            return s.If(self._sending.eq(frame.number), (told, *kept))
+            return s.If(self.sending.eq(frame.number), (told, *kept))
 
         any_waiting = s.Return(x.any_of(frame.waiting for frame in frames))
         return [
-            s.Variable(_X.name, x.CLOCK),
+            s.Variable(CLOCK.name, x.CLOCK),
             table(_SHORTEST, [length.low for length in lengths]),
             table(_LONGEST, [length.high for length in lengths]),
             s.Function(_ANY_WAITING.name, x.BOOL, (), (any_waiting,)),
             s.Function(
                 _START.name, x.VOID, (), tuple(map(winning, frames)), "Lowest identifier first."
             ),
-            s.Function(_ACCEPT.name, x.VOID, (), (*map(accepting, frames), _X.set(0))),
+            s.Function(_ACCEPT.name, x.VOID, (), (*map(accepting, frames), CLOCK.set(0))),
         ]

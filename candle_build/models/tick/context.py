@@ -53,12 +53,14 @@ class Context:
 
     @cached_property
     def senders(self) -> dict[tuple[str, str], str]:
-        """The node that sends each message."""
-        nets, processes = self.compiled.nets, self.compiled.system.processes
-        return {
-            key: processes[name].node for name in self.part.processes for key in nets[name].sends
-        }
+        return senders_in(self.compiled, self.part)
 
     def counts(self, direction: str, node: str) -> bool:
         counted = self.counted
         return counted is not None and (counted.direction, counted.node) == (direction, node)
+
+
+def senders_in(compiled: CompiledSystem, part: Slice) -> dict[tuple[str, str], str]:
+    """The node that sends each message."""
+    nets, processes = compiled.nets, compiled.system.processes
+    return {key: processes[name].node for name in part.processes for key in nets[name].sends}

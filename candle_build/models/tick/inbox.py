@@ -45,9 +45,8 @@ class Inbox:
 
     def _most_between_reactions(self, bus: str) -> int:
         channel = self._context.compiled.system.channels[bus]
-        timings = (channel.timing(name) for on, name in self._kept_by_hardware if on == bus)
-        closest = min(timing.until_accepted.low + timing.until_free.low for timing in timings)
-        return (self._node.tick_us + self._node.isr_us) // closest + 1
+        kept = (name for on, name in self._kept_by_hardware if on == bus)
+        return channel.most_accepted(kept, self._node.tick_us + self._node.isr_us)
 
     def missed(self, key: Key) -> list[x.Expression]:
         """What to call when no process takes a frame."""

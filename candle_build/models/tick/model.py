@@ -1,6 +1,6 @@
 """Puts together the tick model for one property."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ from candle_build.models.naming import Namer
 from candle_build.models.observers import URGENTLY, Observer, deadlock_goal
 from candle_build.models.slicing import Influence, Slice
 from candle_build.models.tick import marking, reaction
+from candle_build.models.tick.background import BusWithBackground
 from candle_build.models.tick.bus import Bus
 from candle_build.models.tick.context import NODES_UP, STEP, Context, Reductions
 from candle_build.models.tick.node import NodeModel
@@ -47,13 +48,14 @@ def _network_of(build: Callable[[], "TickModel"]) -> Network:
     return build().network()
 
 
-def influence_in(compiled: CompiledSystem) -> Influence:
+def influence_in(compiled: CompiledSystem, by_message: bool = False) -> Influence:
     system = compiled.system
     return Influence(
         compiled.nets,
         {name: process.node for name, process in system.processes.items()},
         (name for name, channel in system.channels.items() if not channel.is_local),
         (name for name, node in system.nodes.items() if system.declares_times(node)),
+        by_message,
     )
 
 
@@ -66,7 +68,9 @@ class TickModel:
         observer: Observer,
         insisted: p.Event | None = None,
         plant: "PlantModel | None" = None,
+        background: Mapping[str, Mapping[str, int]] | None = None,
     ) -> None:
+        """`background` has, for each bus, the counts of a `BusWithBackground`."""
         system, claim = compiled.system, observer.claim
         counted = claim if isinstance(claim, p.Buffers) else None
         name, couplings = (plant.namer(), plant.couplings) if plant else (Namer(), {})
@@ -74,7 +78,11 @@ class TickModel:
         self._plant = plant
         self._context = context
         self._claim = claim
-        buses = (Bus(context, c) for name, c in system.channels.items() if name in part.buses)
+        buses = (
+            BusWithBackground(context, c, background[name]) if background else Bus(context, c)
+            for name, c in system.channels.items()
+            if name in part.buses
+        )
         self._buses = {bus.channel.name: bus for bus in buses if bus.frames}
         self._nodes = {
             name: NodeModel(context, node, self._buses)
