@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from candle_build.calculus.events import concerns
+from candle_build.calculus.events import concerns, processes_concerned
 from candle_build.checker.results import Result
 from candle_build.emulator.recording import Event, Recording, Spread
 from candle_build.language import properties as p
@@ -24,6 +24,10 @@ class Measure:
 
 
 def measure(recording: Recording, claim: p.Claim) -> Measure:
+    compiled = recording.compiled
+    is_firmwares = (processes_concerned(e, compiled.nets.values()) for e in p.events_of(claim))
+    if compiled.system.plant and not all(is_firmwares):
+        return Measure("the plant is not simulated")
     match claim:
         case p.Response():
             return _response(recording, claim)

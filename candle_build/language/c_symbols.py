@@ -1,5 +1,6 @@
 """Collects and checks the C functions and variables that the processes of one node name."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -13,9 +14,14 @@ _RESERVED_IN_C = frozenset(
     alignas alignof asm auto bool break case char const constexpr continue default do double else
     enum extern false float for goto if inline int long main nullptr register restrict return
     short signed sizeof static static_assert struct switch thread_local true typedef typeof union
-    unsigned void volatile while NULL size_t int8_t int16_t int32_t int64_t uint8_t uint16_t
-    uint32_t uint64_t memcmp memcpy memmove memset
+    unsigned void volatile while NULL size_t ptrdiff_t wchar_t max_align_t offsetof memcmp memcpy
+    memmove memset PendSV_Handler SysTick_Handler
     """.split()  # noqa: SIM905
+)
+# The compiler's own names, and those of <stdint.h>.
+_RESERVED_FORMS = re.compile(
+    r"_[A-Z_].*|u?int(\d+|_least\d+|_fast\d+|ptr|max)_t"
+    r"|(U?INT(\d+|_LEAST\d+|_FAST\d+|PTR|MAX)|SIZE|PTRDIFF|SIG_ATOMIC|WCHAR|WINT)_(MIN|MAX|WIDTH|C)"
 )
 _SCALAR_LENGTHS = (None, 1, 2, 4)
 
@@ -97,7 +103,7 @@ class NodeSymbols:
 
     def _check_spelling(self, name: syntax.Name) -> None:
         text = name.text
-        if text in _RESERVED_IN_C or text.startswith("__"):
+        if text in _RESERVED_IN_C or _RESERVED_FORMS.fullmatch(text):
             self._findings.error(name.at, f"'{text}' is reserved in C", "choose another name")
         elif text.lower().startswith("candle_"):
             self._findings.error(name.at, "names that start with 'candle_' belong to the runtime")

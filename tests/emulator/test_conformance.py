@@ -82,3 +82,10 @@ def test_the_16_ms_brakes_miss_their_update_under_one_seed(tmp_path):
     (usual, usual_kinds), (unlucky, unlucky_kinds) = run(0), run(7169)
     assert usual.responses >= 5 and "interrupted" not in usual_kinds
     assert unlucky.worst_us > 32_000 and "interrupted" in unlucky_kinds
+
+
+def test_a_property_of_the_plant_is_not_judged_by_a_run_without_it(tmp_path):
+    setup, _ = example("boiler", tmp_path)
+    properties = parse_properties(Source("", "p : readLevel -> water.dry within 1ms"), {})
+    report, status = judge(setup.run(50_000), properties, [])
+    assert (status, "the plant is not simulated" in report) == (0, True)

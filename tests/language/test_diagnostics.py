@@ -51,6 +51,8 @@ PROGRAM_ERRORS = [
     (alone("loop do f()"), ONE, "but found the end of the file", ""),
     (alone("f() /* open"), ONE, "2:9: error: this comment is never closed", ""),
     (alone("f(); f(1)"), ONE, "'f' has 1 arguments here, and 0 on line 2", ""),
+    (alone("snd(k, A, INT8_MAX)"), ONE, "'INT8_MAX' is reserved in C", ""),
+    (alone("uint_fast8_t()"), ONE, "'uint_fast8_t' is reserved in C", ""),
     (alone("main()"), ONE, "'main' is reserved in C", ""),
     (alone("snd(k, A, f); f()"), ONE, "both a variable and a function", ""),
     (alone("case f() when 1 => idle when true => idle end case"), ONE, "already an arm for 1", ""),
