@@ -214,3 +214,24 @@ def write_regulator_system(folder: Path, count: int, offsets: bool) -> Path:
     path.with_suffix(".arch").write_text(arch)
     path.with_suffix(".props").write_text("tx : tx buffers sensors\nrx : rx buffers valves\n")
     return path
+
+
+def write_ring_system(folder: Path, count: int) -> Path:
+    """Nodes that each send on a timer of their own, and act on what the next one sends."""
+    nodes = range(count)
+    program = " | ".join(f"Send{n} | Act{n}" for n in nodes) + "\nwhere\n"
+    arch = f"channel k\n bps : 500000\n messages : <{', '.join(f'M{n}:4' for n in nodes)}>\n"
+    for n in nodes:
+        period_ms = (10, 20, 50, 100)[n % 4]
+        program += f"Send{n} = every {period_ms}ms do read{n}(); snd(k, M{n}) end every\n"
+        program += f"Act{n} = loop do rcv(k, M{(n + 1) % count}); act{n}() end loop\n"
+        arch += f"node n{n}\n tickHz : 1000\n processes : Send{n}, Act{n}\n"
+        arch += "".join(f"process {name}{n}\n channels : k -> CAN_0\n" for name in ("Send", "Act"))
+    path, last = folder / f"ring{count}.candle", count - 1
+    path.write_text(program)
+    path.with_suffix(".arch").write_text(arch)
+    path.with_suffix(".props").write_text(
+        f"first : read0 -> act{last} within 4ms\nlast : read{last} -> act{last - 1} within 10ms\n"
+        "live : deadlock free\n"
+    )
+    return path

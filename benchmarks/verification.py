@@ -47,7 +47,7 @@ def verify(file: Path, runs: int, *options: str) -> tuple[Measurement, int]:
     allowed = {"holds", "violated"} if file.suffix == ".candle" else {"holds"}
     if not {result["verdict"] for result in results} <= allowed:
         sys.exit(f"{file} was not explored to the end")
-    return measured, max(result["states"] for result in results)
+    return measured, max(result.get("states", 0) for result in results)
 
 
 def cells(measured: Measurement, zones: int) -> str:
@@ -90,10 +90,12 @@ def main() -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        files = {file.name: file for file in arguments.files}
+        files = {str(file): file for file in arguments.files}
         for count, offsets in ((15, False), (15, True), (30, True)):
             title = f"{count} pairs{', with offsets' * offsets}"
             files[title] = protocols.write_regulator_system(folder, count, offsets)
+        for count in (3, 4, 12, 24):
+            files[f"a ring of {count} nodes"] = protocols.write_ring_system(folder, count)
         print("| Model | Time | Memory | Zones |\n| --- | ---: | ---: | ---: |")
         for title, file in files.items():
             print(f"| {title} | {cells(*verify(file, arguments.runs))} |", flush=True)
