@@ -23,7 +23,8 @@ SENSOR = """
     #define INPUT (*(volatile uint32_t *)0x40012400u)
     uint8_t level, offset;
     void sense(void) { level = (uint8_t)(INPUT + offset); }
-    void think(void) { volatile uint8_t deep[200]; deep[0] = 0u; (void)deep[0]; }
+    static volatile uint8_t anywhere; /* or the compiler keeps only the byte that is used */
+    void think(void) { volatile uint8_t deep[200]; deep[anywhere] = 0u; (void)deep[anywhere]; }
 """
 MOTOR = """
     uint8_t wanted;
