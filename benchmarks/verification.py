@@ -42,6 +42,8 @@ def verify(file: Path, runs: int, *options: str) -> tuple[Measurement, int]:
     measured = measure(
         [sys.executable, "-m", "candle_build", "verify", file, "--json", "-j1", *options], runs
     )
+    if not measured.output:
+        sys.exit(f"{file} gave no results; `candle check` on it says why")
     results = json.loads(measured.output)["results"]
     # A search that finds a violation stops early, and would flatter a comparison.
     allowed = {"holds", "violated"} if file.suffix == ".candle" else {"holds"}

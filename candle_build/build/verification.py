@@ -150,8 +150,8 @@ def _report(systems: list[Verification]) -> int:
     outlines = [system.description.outline for system in systems]
     for outline, each in zip(outlines, results.values(), strict=True):
         print(terminal.text_report(outline.title, each, outline.time_unit, colour) + "\n")
-    if assumptions := dict.fromkeys(item for each in outlines for item in each.assumptions):
-        print(terminal.assumptions_text(assumptions))
+    if assumptions := terminal.assumptions_text((o.title, o.assumptions) for o in outlines):
+        print(assumptions)
     sys.stdout.flush()
     for warning in terminal.vacuity_warnings(everything):
         print(warning, file=sys.stderr)

@@ -45,8 +45,8 @@ def run(arguments: Namespace) -> int:
     else:
         colour = terminal.wants_colour(sys.stdout)
         print(terminal.text_report(plan.title, results, plan.time_unit, colour))
-        if plan.assumptions:
-            print(f"\n{terminal.assumptions_text(plan.assumptions)}")
+        if assumptions := terminal.assumptions_text([(plan.title, plan.assumptions)]):
+            print(f"\n{assumptions}")
     sys.stdout.flush()
     errors = dict.fromkeys(result.reason for result in results if result.error)
     for line in (*terminal.vacuity_warnings(results), *errors):

@@ -56,8 +56,17 @@ def vacuity_warnings(results: Iterable[Result]) -> Iterator[str]:
     return (f"warning: '{r.name}' holds, but is vacuous: {r.reason}" for r in results if r.vacuous)
 
 
-def assumptions_text(assumptions: Iterable[str]) -> str:
-    return "\n".join(["These results assume that:", *(f"  - {item}" for item in assumptions)])
+def assumptions_text(systems: Iterable[tuple[str, tuple[str, ...]]]) -> str:
+    """From titles with their assumptions. Systems that assume the same share a list."""
+    sharing: dict[tuple[str, ...], list[str]] = {}
+    for title, assumptions in systems:
+        sharing.setdefault(assumptions, []).append(title)
+    lists = []
+    for assumptions, titles in sharing.items():
+        whose = "These results" if len(sharing) == 1 else f"The results of {'; '.join(titles)}"
+        if assumptions:
+            lists.append("\n  - ".join([f"{whose} assume that:", *assumptions]))
+    return "\n\n".join(lists)
 
 
 def explanation(result: Result, time_unit: str) -> Iterator[str]:

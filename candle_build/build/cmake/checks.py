@@ -94,8 +94,8 @@ def show(subjects: Sequence[Subject]) -> int:
     for subject in subjects:
         plan = subject.plan
         print(terminal.text_report(plan.title, subject.results, plan.time_unit, colour) + "\n")
-    if assumptions := dict.fromkeys(item for s in subjects for item in s.plan.assumptions):
-        print(terminal.assumptions_text(assumptions), flush=True)
+    if text := terminal.assumptions_text((s.plan.title, s.plan.assumptions) for s in subjects):
+        print(text, flush=True)
     results = [result for subject in subjects for result in subject.results]
     warnings = (warning for subject in subjects for warning in subject.plan.warnings)
     for warning in (*warnings, *terminal.vacuity_warnings(results)):
